@@ -37,8 +37,8 @@ pub use burstcast_forecast::{
 pub use burstcast_ingest::Hints;
 pub use burstcast_qn::sizing::{ServiceLevel, Target};
 pub use burstcast_qn::{
-    Balance, Class, Concern, Cost, Discipline, Job, Load, LoadKind, Map, Network, Options, Parts,
-    Severity, Solution, Spread, System, Tier, Warning,
+    Balance, Class, Concern, Cost, Discipline, Job, Limit, Load, LoadKind, Map, Network, Options,
+    Parts, Severity, Solution, Spread, System, Tier, Warning,
 };
 pub use error::Error;
 pub use model::Model;

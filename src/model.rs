@@ -4,7 +4,7 @@ use crate::Error;
 use burstcast_forecast::{
     CompareQuestion, Comparison, Forecast, Measured, Question, SizeQuestion, Sizing,
 };
-use burstcast_qn::{Load, Network, Options, Parts, System, Tier, Warning};
+use burstcast_qn::{Limit, Load, Network, Options, Parts, System, Tier, Warning};
 
 /// A system, with what is known of where it came from.
 #[derive(Debug, Clone)]
@@ -29,6 +29,14 @@ impl From<Network> for Model {
     fn from(network: Network) -> Self {
         System::from(network).into()
     }
+}
+
+/// A wrong name is a fault of the input.
+fn named<T>(found: Result<T, burstcast_qn::Error>) -> Result<T, Error> {
+    found.map_err(|error| match error {
+        burstcast_qn::Error::Invalid(message) => Error::Input(message),
+        other => other.into(),
+    })
 }
 
 impl Model {
@@ -59,11 +67,7 @@ impl Model {
 
     /// The tier of this name.
     pub fn tier(&self, name: &str) -> Result<&Tier, Error> {
-        Ok(&self.system().tiers[self.tier_index(name)?])
-    }
-
-    fn tier_index(&self, name: &str) -> Result<usize, Error> {
-        self.system().tier_index(name).map_err(|error| Error::Input(error.to_string()))
+        Ok(&self.system().tiers[named(self.system().tier_index(name))?])
     }
 
     /// What if the system were another? The model keeps its warnings and its doubt, but a load
@@ -83,14 +87,12 @@ impl Model {
 
     /// What if each of a tier's hosts had this many servers?
     pub fn with_servers(&self, tier: &str, servers: u32) -> Result<Self, Error> {
-        let index = self.tier_index(tier)?;
-        self.with(|parts| parts.tiers[index].servers = servers)
+        self.with_system(named(self.system().with_servers(tier, servers))?)
     }
 
-    /// What if a tier had this many hosts?
+    /// What if a tier had this many hosts, or a service this many replicas?
     pub fn with_hosts(&self, tier: &str, hosts: u32) -> Result<Self, Error> {
-        let index = self.tier_index(tier)?;
-        self.with(|parts| parts.tiers[index].hosts = hosts)
+        self.with_system(named(self.system().with_hosts(tier, hosts))?)
     }
 
     /// What if at most this many requests were in progress at once?
@@ -98,10 +100,14 @@ impl Model {
         self.with(|parts| parts.workers = Some(workers))
     }
 
-    /// What if all of a tier's work were done `speed` times as fast?
+    /// What if a limit had this size?
+    pub fn with_limit(&self, limit: &Limit, size: u32) -> Result<Self, Error> {
+        self.with_system(named(self.system().with_limit(limit, size))?)
+    }
+
+    /// What if all of a tier's work, or a service's work and waits, were done `speed` times as fast?
     pub fn with_speed(&self, tier: &str, speed: f64) -> Result<Self, Error> {
-        self.tier_index(tier)?;
-        self.with_system(self.system().with_speed(tier, speed)?)
+        self.with_system(named(self.system().with_speed(tier, speed))?)
     }
 
     /// What if the named classes had these shares of the requests? The others keep their proportions.

@@ -169,9 +169,10 @@ impl Recording {
         let mut outline = Parts::default();
         for source in &self.tiers {
             let tier = Tier::new(&source.name, source.servers.unwrap_or(1), Map::exponential(1.0)?);
-            outline
-                .tiers
-                .extend(outline.tiers.iter().all(|other| other.name != tier.name).then_some(tier));
+            match outline.tiers.iter_mut().find(|other| other.name == tier.name) {
+                Some(known) => known.hosts += 1,
+                None => outline.tiers.push(tier),
+            }
         }
         (outline.think, outline.workers) = (self.think, self.workers);
         System::new(outline)?;

@@ -5,7 +5,10 @@
 
 use crate::{Error, Model, SizeQuestion, Sizing};
 use burstcast_qn::sizing::{Capacity, Sizer, Target};
-use burstcast_qn::{Balance, Class, Load, LoadKind, Options, System, Tier, TierDoubt, Warning};
+use burstcast_qn::{
+    Balance, Class, Limit, Load, LoadKind, Options, Solution, System, Tier, TierUncertainty,
+    Warning,
+};
 use serde::Serialize;
 
 const Z95: f64 = 1.96;
@@ -120,7 +123,8 @@ pub struct CostChange {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Setting {
-    /// `workers` or `think`; of a tier, `hosts`, `servers`, `dispersion`, `job.work`, `job.every`
+    /// `workers`, `wait_limit` or `think`; of a service, `workers`, `replicas`, `queue` or
+    /// `millicores`; of a tier, `hosts`, `servers`, `dispersion`, `job.work`, `job.every`
     /// or `job.threads`; or its balancer, `round-robin` or `least-busy`, which is 1 where it is used.
     pub name: &'static str,
     /// The tier that it belongs to.
@@ -141,7 +145,7 @@ struct Costs<'a> {
     requests: Option<f64>,
 }
 
-fn doubt_of<'a>(system: &'a System, name: &str) -> Option<&'a TierDoubt> {
+fn doubt_of<'a>(system: &'a System, name: &str) -> Option<&'a TierUncertainty> {
     system.doubt.as_ref()?.tiers.get(system.tier_index(name).ok()?)
 }
 
@@ -161,7 +165,7 @@ fn surcharge(tier: &Tier, utilization: f64) -> f64 {
 
 /// The standard deviation of the logarithm of a tier's cost. What one fit takes for background the
 /// `other` may take for the requests' work, so each bears half of their disagreement.
-fn cost_noise(tier: &Tier, doubt: &TierDoubt, other: &System) -> f64 {
+fn cost_noise(tier: &Tier, doubt: &TierUncertainty, other: &System) -> f64 {
     let twin = other.tier_index(&tier.name).map_or(tier, |index| &other.tiers[index]);
     let disputed = (tier.background - twin.background).abs() / doubt.usual.max(f64::EPSILON);
     doubt.cost.hypot(disputed.min(1.0) / 2.0).min(1.0)
@@ -198,7 +202,7 @@ impl<'a> Costs<'a> {
     /// A class's time alone, and the standard deviation of its logarithm.
     fn of_class(&self, class: &Class) -> (f64, f64) {
         let parts = || class.demand.iter().zip(&self.tiers);
-        let time = class.delay + parts().map(|(work, tier)| work * tier.0).sum::<f64>();
+        let time = class.alone() + parts().map(|(work, tier)| work * (tier.0 - 1.0)).sum::<f64>();
         let Some(requests) = self.requests.filter(|_| time > 0.0) else { return (time, 0.0) };
         // The machines may drift together, so their parts add up in full.
         let drift = parts().map(|(work, tier)| work * tier.0 * tier.1).sum::<f64>() / time;
@@ -273,18 +277,39 @@ fn traffic_differs(a: &System, b: &System, kind: LoadKind) -> bool {
 
 fn settings(old: &System, new: &System) -> Vec<Setting> {
     let mut found = Vec::new();
-    let mut note = |name, tier: Option<&Tier>, [old, new]: [Option<f64>; 2], factor: f64| {
+    let mut note = |name, tier: Option<&String>, [old, new]: [Option<f64>; 2], factor: f64| {
         let alike = old.zip(new).map_or(old == new, |(a, b)| a <= factor * b && b <= factor * a);
         if !alike {
-            found.push(Setting { name, tier: tier.map(|tier| tier.name.clone()), old, new });
+            found.push(Setting { name, tier: tier.cloned(), old, new });
         }
     };
-    note("workers", None, [old, new].map(|system| system.workers.map(f64::from)), 1.0);
+
     note("think", None, [old.think, new.think], 1.0 + OTHER_TRAFFIC);
+    let limits = [old, new].map(System::limits);
+    let added = limits[1].iter().filter(|(limit, _)| limits[0].iter().all(|was| was.0 != *limit));
+    for (limit, _) in limits[0].iter().chain(added) {
+        let sizes = limits
+            .each_ref()
+            .map(|all| all.iter().find(|each| each.0 == *limit).map(|each| f64::from(each.1)));
+        match limit {
+            Limit::Workers => note("workers", None, sizes, 1.0),
+            Limit::WorkersOf(name) => note("workers", Some(name), sizes, 1.0),
+            Limit::QuotaOf(name) => note("millicores", Some(name), sizes, 1.0),
+            Limit::WaitOf(name) => note("wait_limit", Some(name), sizes, 1.0),
+            _ => note("wait_limit", None, sizes, 1.0),
+        }
+    }
+    for service in old.graph.iter().flat_map(|graph| &graph.services) {
+        let both = [old, new].map(|system| {
+            system.graph.as_ref()?.services.get(system.service_index(&service.name).ok()?)
+        });
+        note("replicas", Some(&service.name), both.map(|each| each?.replicas.map(f64::from)), 1.0);
+        note("queue", Some(&service.name), both.map(|each| each?.queue.map(f64::from)), 1.0);
+    }
     let slack = |factor| if old.doubt.is_some() || new.doubt.is_some() { factor } else { 1.001 };
     for tier in &old.tiers {
         let Ok(index) = new.tier_index(&tier.name) else { continue };
-        let (both, tier) = ([tier, &new.tiers[index]], Some(tier));
+        let (both, tier) = ([tier, &new.tiers[index]], Some(&tier.name));
         note("hosts", tier, both.map(|t| Some(t.hosts.into())), 1.0);
         note("servers", tier, both.map(|t| Some(t.servers.into())), 1.0);
         note("dispersion", tier, both.map(|t| Some(t.service.dispersion())), slack(OTHER_BURSTS));
@@ -342,7 +367,11 @@ fn capacity_change(old: &Capacity, new: &Capacity) -> Option<Difference> {
             (end.amount() / capacity.load.amount()).ln().abs().min(1.0)
         }
     };
-    let search = if old.solver == "exact" && new.solver == "exact" { 0.0 } else { SEARCH_NOISE };
+    let search = if old.solver == Solution::EXACT && new.solver == Solution::EXACT {
+        0.0
+    } else {
+        SEARCH_NOISE
+    };
     let noise = reach(old, !falls).hypot(reach(new, falls)).hypot(search);
     Difference::new(old.load.amount(), new.load.amount(), noise)
 }

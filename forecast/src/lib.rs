@@ -29,7 +29,8 @@ pub use histogram::Histogram;
 pub use model::Model;
 pub use results::{
     Backtest, Busiest, ClassResult, Costliest, Forecast, Gate, GivesWay, Input, Levels, Measured,
-    MeasuredMiss, Observed, Paper, Point, SelfCheck, Sizing, TierResult, Timeline, Trust,
+    MeasuredMiss, Observed, OperationResult, Paper, Point, SelfCheck, ServiceResult, Sizing,
+    TierResult, Timeline, Trust,
 };
 pub use sizing::SizeQuestion;
 

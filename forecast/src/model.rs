@@ -2,7 +2,7 @@
 
 use crate::{Error, Forecast, Measured};
 use burstcast_fit::Fit;
-use burstcast_qn::{Doubt, Load, Map, System, Warning};
+use burstcast_qn::{Load, Map, System, Uncertainty, Warning};
 
 /// No miss widens the doubt about response times past this.
 pub(crate) const MOST_MISFIT: f64 = 1.5;
@@ -68,7 +68,10 @@ impl Model {
         Ok(Self { paper, basis, ..Self::from(system) })
     }
 
-    pub(crate) fn change_doubt(&mut self, change: impl FnOnce(&mut Doubt)) -> Result<(), Error> {
+    pub(crate) fn change_doubt(
+        &mut self,
+        change: impl FnOnce(&mut Uncertainty),
+    ) -> Result<(), Error> {
         let mut doubt = self.system.doubt.clone();
         doubt.as_mut().map(change);
         self.system = self.system.changed(|parts| parts.doubt = doubt)?;

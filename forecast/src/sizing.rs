@@ -2,7 +2,7 @@
 
 use crate::{Costliest, Error, Gate, GivesWay, Model, Sizing};
 use burstcast_qn::sizing::{Capacity, ServiceLevel, Sizer, Target};
-use burstcast_qn::{Load, LoadKind, Options, Solution, System};
+use burstcast_qn::{Limit, LimitUse, Load, LoadKind, Options, Solution, System};
 
 /// A tier under this utilization gives way by its bursts, if they make most of its queue.
 const NOT_FULL: f64 = 0.9;
@@ -65,20 +65,36 @@ fn gives_way(system: &System, burst: &Solution, mva: &Solution) -> Option<GivesW
     let unexplained =
         mva.queue_length.get(index).is_some_and(|mva| burst.queue_length[index] > 2.0 * mva);
     limit.bursty = tier.service.order() > 1 && limit.utilization < NOT_FULL && unexplained;
-    // A full tier fills the pool too, so the pool is to blame only if it sets the ceiling.
-    let to_blame =
-        |wait: f64| system.ceiling().tier.is_none() && wait * burst.throughput > waiting(index);
-    if let Some(pool) = burst.workers.filter(|pool| to_blame(pool.waiting_time)) {
-        let (share, utilization) = (pool.waiting_time / burst.response_time, pool.utilization);
+    // A full tier fills the pools too, so a limit is to blame only if it sets the ceiling.
+    let blamed =
+        burst.limits.iter().find(|used| Some(&used.limit) == system.ceiling().limit.as_ref());
+    // The time lost to a quota is spent at the cores, and so is part of a tier's own.
+    let longest = |used: &&LimitUse| {
+        matches!(used.limit, Limit::QuotaOf(_))
+            || used.usage.waiting_time * burst.throughput > waiting(index)
+    };
+    if let Some(LimitUse { limit: full, usage, .. }) = blamed.filter(longest) {
+        let (share, utilization) = (usage.waiting_time / burst.response_time, usage.utilization);
+        let (tier, pool) = (full.owner().into(), true);
         limit = GivesWay {
-            tier: "workers".into(),
-            pool: true,
+            tier,
+            pool,
+            limit: Some(full.clone()),
             share,
             utilization,
             ..GivesWay::default()
         };
+    } else if let Some(graph) = &system.graph {
+        limit.operation = system
+            .costliest_operations(Some(index))
+            .first()
+            .map(|first| graph.operations[first.0].name.clone());
     }
-    let costliest = system.costliest((!limit.pool).then_some(index));
+    let costliest = match &limit.limit {
+        None => system.costliest(Some(index)),
+        Some(Limit::Workers) => system.costliest(None),
+        Some(_) => Vec::new(),
+    };
     limit.costliest =
         costliest.first().filter(|_| costliest.len() > 1).map(|&(class, work)| Costliest {
             class: system.classes[class].name.clone(),
@@ -97,10 +113,17 @@ impl Model {
             Some(level) => solution.percentile_intervals.get(level),
             None => solution.response_time_interval,
         };
+        // A shortened run understates every backlog, and a scaled one may near a knee.
+        let (meets, solver) =
+            (target.usage(&solution) < 1.0, solution.percentile_solver.unwrap_or(solution.solver));
+        let unsure = time_interval.is_none_or(|[_, high]| high >= target.level.limit());
         Ok(Gate {
             load,
             users: load.users(),
-            meets: target.usage(&solution) < 1.0,
+            meets,
+            unconfirmed: meets
+                && (solver == Solution::SHORTENED || solver == Solution::SCALED && unsure),
+            failed: solution.failed,
             time: target.time(&solution),
             time_interval: time_interval.filter(|_| target.class.is_none()),
             target: Some(target),
@@ -205,7 +228,7 @@ impl Model {
                     gate.fixes = sizer.fixes(system, load)?;
                 }
             }
-            gate.meets &= !gate.by_caution;
+            gate.meets &= !gate.by_caution && !gate.unconfirmed;
         }
         if question.remedies && (sizing.burst.is_found() || sizing.burst.load.amount() == 0.0) {
             sizing.remedies = Some(sizer.remedies(system, &sizing.burst)?);

@@ -17,10 +17,6 @@ fn share_of(forecast: &Forecast, class: &ClassResult, tier: usize) -> f64 {
     class.share * class.demand[tier].1 / forecast.tiers[tier].mean
 }
 
-fn alone(class: &ClassResult) -> f64 {
-    class.delay + class.demand.iter().map(|at| at.1).sum::<f64>()
-}
-
 /// The costliest first: at the tier that gives way, or else in all.
 fn ranked(forecast: &Forecast) -> Vec<&ClassResult> {
     let limit = forecast.capacity.as_ref().and_then(|sizing| sizing.gives_way.as_ref());
@@ -28,7 +24,7 @@ fn ranked(forecast: &Forecast) -> Vec<&ClassResult> {
         .filter(|limit| !limit.pool)
         .and_then(|limit| forecast.tiers.iter().position(|tier| tier.name == limit.tier));
     let cost =
-        |class: &ClassResult| class.share * tier.map_or(alone(class), |at| class.demand[at].1);
+        |class: &ClassResult| class.share * tier.map_or(class.alone, |at| class.demand[at].1);
     let mut classes: Vec<&ClassResult> = forecast.classes.iter().collect();
     classes.sort_by(|a, b| cost(b).total_cmp(&cost(a)));
     classes
@@ -71,7 +67,7 @@ pub(crate) fn text(forecast: &Forecast, point: Option<&Point>) -> String {
     let rest = classes.split_off(classes.len().min(MOST_ROWS)).len();
     let mut table = named(&classes, shortened);
     add_shares(&mut table, forecast, &classes, MOST_TIERS);
-    table.each(&["time", "alone"], &classes, |class| time(alone(class)));
+    table.each(&["time", "alone"], &classes, |class| time(class.alone));
     if let Some(point) = point {
         add_times(&mut table, &classes, point, &format!("at {}", point.load.figure()));
     }
@@ -95,7 +91,7 @@ pub(crate) fn times(
 ) -> (Table, String) {
     let classes = ranked(forecast);
     let mut table = named(&classes, str::to_owned);
-    table.each(&["mean", "alone"], &classes, |class| time(alone(class)));
+    table.each(&["mean", "alone"], &classes, |class| time(class.alone));
     let mut note = "All are the model's.".to_owned();
     for (point, when, name) in [(now, "now", "Now"), (limit, "at limit", "The limit")] {
         let Some(point) = point else { continue };

@@ -59,6 +59,7 @@ pub(crate) fn forecast(forecast: &Forecast) -> String {
             figure(&format!("p{level}_low"), &|s| Some(s.percentile_intervals.get(level)?[0]));
             figure(&format!("p{level}_high"), &|s| Some(s.percentile_intervals.get(level)?[1]));
         }
+        figure("failed", &|s| s.failed);
         figure("miss_probability", &|s| s.miss_probability);
         for (tier, name) in names.iter().enumerate() {
             figure(&format!("{name}_utilization"), &|s| s.utilization.get(tier).copied());
@@ -115,9 +116,10 @@ pub fn write_log(
     };
     let labels: Vec<String> = system.classes.iter().map(quoted).collect();
     writeln!(out, "end_time,duration_ms,label,status")?;
-    for Answered { class, start, end, .. } in requests {
+    for Answered { class, start, end, failed, .. } in requests {
         let label = labels.get(class).map_or("all", String::as_str);
-        writeln!(out, "{:.6},{:.3},{label},200", START + end, 1e3 * (end - start))?;
+        let status = if failed { 503 } else { 200 };
+        writeln!(out, "{:.6},{:.3},{label},{status}", START + end, 1e3 * (end - start))?;
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use crate::slider::Gauge;
 use crate::units::{count, round_time, time};
 use crate::{glance, learned};
 use burstcast_forecast::{Forecast, GivesWay, TierResult};
-use burstcast_qn::LoadKind;
+use burstcast_qn::{Limit, LoadKind};
 use serde::Serialize;
 
 /// No more hosts, or cores in a host, are drawn; the text gives their number.
@@ -79,7 +79,7 @@ pub(crate) fn diagram(forecast: &Forecast) -> Diagram {
         name: format!("A pool of {}", count(workers, "worker")),
         lines: Vec::from_iter(learned::pool(forecast)),
         ..part(
-            weakest.filter(|weakest| weakest.pool),
+            weakest.filter(|weakest| weakest.limit == Some(Limit::Workers)),
             limit.and_then(|s| Some(s.workers?.utilization)),
         )
     });
@@ -88,6 +88,10 @@ pub(crate) fn diagram(forecast: &Forecast) -> Diagram {
         source: source(forecast),
         pool,
         tiers: forecast.tiers.iter().enumerate().map(tier).chain(elsewhere).collect(),
-        notes: no_pool.into_iter().chain(forecast.unknown.iter().cloned()).collect(),
+        notes: no_pool
+            .into_iter()
+            .chain(learned::limits(forecast))
+            .chain(forecast.unknown.iter().cloned())
+            .collect(),
     }
 }

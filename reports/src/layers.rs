@@ -25,7 +25,7 @@ fn busiest(usages: &[Usage]) -> Option<&Usage> {
 }
 
 fn verdict(answer: &Answer) -> Vec<String> {
-    let users = count(answer.users as u32, "user");
+    let users = answer.rate.map_or(count(answer.users as u32, "user"), |_| "an open load".into());
     let (throughput, mean) = (rate(answer.throughput), time(answer.response_time));
     let about = if answer.simulation.is_some() { "" } else { "about " };
     let mut sentences = vec![format!(
@@ -73,7 +73,10 @@ fn method(answer: &Answer) -> String {
                  for the tail. --simulate checks it."
             .into(),
     };
-    format!("Users think for {think} on average. {how}")
+    match answer.rate {
+        Some(_) => format!("Requests come regardless of the replies. {how}"),
+        None => format!("Users think for {think} on average. {how}"),
+    }
 }
 
 fn figures(answer: &Answer) -> Table {

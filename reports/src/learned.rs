@@ -3,7 +3,7 @@
 use crate::text::{beneath, list};
 use crate::units::{count, number, percent, round_time, time};
 use burstcast_forecast::{Forecast, TierResult};
-use burstcast_qn::Balance;
+use burstcast_qn::{Balance, Limit};
 
 /// Such as "3 hosts of 2 cores".
 pub(crate) fn size(tier: &TierResult) -> String {
@@ -114,6 +114,29 @@ pub(crate) fn pool(forecast: &Forecast) -> Option<String> {
     }
 }
 
+/// A limit's name in a column or on a gauge.
+pub(crate) fn label(limit: &Limit) -> String {
+    match limit {
+        Limit::WorkersOf(name) => format!("{name}'s pool"),
+        Limit::WaitOf(name) => format!("{name}'s wait"),
+        Limit::QuotaOf(_) => limit.to_string(),
+        _ => limit.owner().into(),
+    }
+}
+
+/// The limits inside a request.
+pub(crate) fn limits(forecast: &Forecast) -> impl Iterator<Item = String> {
+    forecast.limits.iter().filter_map(|(limit, size)| match limit {
+        Limit::Workers => None,
+        Limit::WorkersOf(name) => {
+            Some(format!("The pool in front of {name} takes {size} at once on each host."))
+        }
+        Limit::QuotaOf(name) => Some(format!("Each replica of {name} has a CPU limit of {size}m.")),
+        Limit::WaitOf(name) => Some(format!("What {name} waits for serves {size} at once.")),
+        _ => Some(format!("What requests wait for serves {size} at once.")),
+    })
+}
+
 pub(crate) fn crowds(forecast: &Forecast) -> Option<String> {
     let crowds = forecast.crowds.as_ref()?;
     let top =
@@ -141,7 +164,8 @@ pub(crate) fn text(forecast: &Forecast) -> String {
     let delay = delay(forecast).map(|delay| {
         format!("A request also waits {} for something that is no tier.", time(delay))
     });
-    let rest = [delay, pool(forecast), crowds(forecast)].into_iter().flatten();
+    let rest =
+        [delay, pool(forecast), crowds(forecast)].into_iter().flatten().chain(limits(forecast));
     let rest: Vec<String> = rest.chain(forecast.unknown.iter().cloned()).collect();
     forecast.tiers.iter().map(tier).collect::<String>() + &list(&rest)
 }

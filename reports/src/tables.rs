@@ -7,12 +7,12 @@ use crate::units::{
     count, error, load_heading, number, percent, rate, roughly, signed, span, time,
 };
 use burstcast_forecast::{Forecast, Gate, Point, Sizing, TierResult};
-use burstcast_qn::sizing::{Change, Remedies, Remedy};
-use burstcast_qn::{Load, LoadKind, Solution};
+use burstcast_qn::sizing::{Change, Fix, Remedies, Remedy};
+use burstcast_qn::{Limit, Load, LoadKind, Solution};
 
 /// Marks a figure from a simulation.
 fn marked(solver: Option<&str>, figure: String) -> String {
-    if solver == Some("exact") { figure } else { format!("~{figure}") }
+    if solver == Some(Solution::EXACT) { figure } else { format!("~{figure}") }
 }
 
 pub(crate) fn throughput(solution: &Solution) -> String {
@@ -61,6 +61,7 @@ fn at_rates(points: &[&Point]) -> Table {
     let range =
         |s: &Solution| Some(span(s.largest_doubt.and(s.percentile_intervals.get(95.0))?, time));
     table.column(&["95%", "range"], points.iter().map(|p| range(p.planned())));
+    table.column(&["failed"], points.iter().map(|p| p.planned().failed.map(percent)));
     table.column(&["actual", "p95"], points.iter().map(|p| p.measured?.p95.map(time)));
     let figure = if timed { "p95" } else { "mean" };
     let of = |solution: &Solution| if timed { tail(solution) } else { Some(mean(solution)) };
@@ -92,6 +93,7 @@ pub(crate) fn forecast(points: &[&Point]) -> Table {
     table.column(&["burst", "mean"], means);
     table.column(&["MVA", "mean"], points.iter().map(|p| (!tested).then(|| mean(&p.mva))));
     table.column(&["burst", "p95"], points.iter().map(|p| percentile(&p.burst, 95.0)));
+    table.column(&["failed"], points.iter().map(|p| p.planned().failed.map(percent)));
     let corrected = points.iter().map(|p| percentile(p.corrected.as_ref()?, 95.0));
     table.column(&[CORRECTED.name, "p95"], corrected);
     table.column(&["actual", "p95"], points.iter().map(|p| p.measured?.p95.map(time)));
@@ -192,7 +194,8 @@ pub(crate) fn misses(points: &[&Point]) -> Table {
 
 /// Utilization and queue length, a table for every four tiers.
 pub(crate) fn loads(forecast: &Forecast, points: &[&Point]) -> Vec<Table> {
-    let tiers: Vec<(usize, &TierResult)> = forecast.tiers.iter().enumerate().collect();
+    let tiers: Vec<_> =
+        forecast.tiers.iter().enumerate().filter(|(_, tier)| tier.has_work()).collect();
     let table = |tiers: &[(usize, &TierResult)]| {
         let mut table = by_load(points);
         for &(index, tier) in tiers {
@@ -208,6 +211,25 @@ pub(crate) fn loads(forecast: &Forecast, points: &[&Point]) -> Vec<Table> {
         table
     };
     tiers.chunks(4).map(table).collect()
+}
+
+/// How much of each limit is used, a table for every three.
+pub(crate) fn limits(forecast: &Forecast, points: &[&Point]) -> Vec<Table> {
+    let table = |limits: &[(Limit, u32)]| {
+        let mut table = by_load(points);
+        for (limit, _) in limits {
+            let uses = || {
+                points.iter().map(|p| p.planned().limits.iter().find(|used| used.limit == *limit))
+            };
+            table.column(
+                &[&crate::learned::label(limit), "used"],
+                uses().map(|used| Some(percent(used?.usage.utilization))),
+            );
+            table.column(&["wait"], uses().map(|used| Some(time(used?.usage.waiting_time))));
+        }
+        table
+    };
+    forecast.limits.chunks(3).map(table).collect()
 }
 
 /// What each tier's service is like.
@@ -239,7 +261,17 @@ pub(crate) fn instruction(Remedy { tier, change, .. }: &Remedy) -> String {
         Change::RemoveBursts => format!("remove {tier}'s bursts"),
         Change::AddServers { added } => format!("add {} to {tier}", count(*added, "core")),
         Change::AddHosts { added } => format!("add {} to {tier}", count(*added, "host")),
-        Change::AddWorkers { added } => format!("add {}", count(*added, "worker")),
+        Change::AddWorkers { added } if tier == Limit::Workers.owner() => {
+            format!("add {}", count(*added, "worker"))
+        }
+        Change::AddWorkers { added } => {
+            format!("add {added} to {}", Limit::WorkersOf(tier.clone()))
+        }
+        Change::RaiseWaitLimit { added } if tier == Limit::Wait.owner() => {
+            format!("let {added} more wait at once")
+        }
+        Change::RaiseWaitLimit { added } => format!("let {added} more of {tier} wait at once"),
+        Change::RaiseQuota { added } => format!("raise {tier}'s CPU limit by {added}m"),
         Change::HalveClass => format!("halve the work of {tier}"),
         Change::MoveJob => format!("move {tier}'s job elsewhere"),
         _ => format!("double {tier}'s speed"),
@@ -268,13 +300,23 @@ pub(crate) fn remedies(remedies: &Remedies, capacity: Load) -> Table {
 pub(crate) fn fixes(Gate { fixes, .. }: &Gate) -> Table {
     let useless = || "not enough".to_owned();
     let mut table = Table::new(1);
-    table.each(&["tier"], fixes, |fix| fix.tier.clone());
-    table.each(&["least speed-up"], fixes, |fix| {
-        fix.speed.map_or_else(useless, |speed| format!("{speed:.2}x"))
+    table.each(&["tier"], fixes, |fix| {
+        fix.limit.as_ref().map_or(fix.tier.clone(), Limit::to_string)
     });
-    table.each(&["or cores to add"], fixes, |fix| {
-        fix.added_servers.map_or_else(useless, |added| added.to_string())
-    });
+    let tiers = || fixes.iter().map(|fix| fix.limit.is_none().then_some(fix));
+    table.column(
+        &["least speed-up"],
+        tiers().map(|fix| Some(fix?.speed.map_or_else(useless, |speed| format!("{speed:.2}x")))),
+    );
+    table.column(
+        &["or cores to add"],
+        tiers().map(|fix| Some(fix?.added_servers.map_or_else(useless, |added| added.to_string()))),
+    );
+    let raised = |fix: &Fix| {
+        let unit = if let Limit::QuotaOf(_) = fix.limit.as_ref()? { "m" } else { "" };
+        Some(fix.raised_to.map_or_else(useless, |size| format!("{size}{unit}")))
+    };
+    table.column(&["or raise to"], fixes.iter().map(raised));
     table.column(&["or hosts to add"], fixes.iter().map(|fix| Some(fix.added_hosts?.to_string())));
     table
 }

@@ -63,7 +63,9 @@ pub fn forecast(forecast: &Forecast) -> String {
         parts.push(classes::text(forecast, point.copied()));
     }
     if !traced {
-        parts.extend(tables::loads(forecast, &points).iter().map(Table::text));
+        let tables =
+            tables::loads(forecast, &points).into_iter().chain(tables::limits(forecast, &points));
+        parts.extend(tables.map(|table| table.text()));
     }
     // A trace or a level brings the 95th percentile unasked, and the first table has that.
     let asked = |level: f64| level != 95.0 || !(traced || forecast.capacity.is_some());

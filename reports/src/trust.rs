@@ -156,7 +156,7 @@ pub(crate) fn approximations(points: &[&Point]) -> Option<String> {
     } else {
         format!("to within {}", errors.join(" and "))
     };
-    let scaled = inexact.iter().any(|solution| solution.solver == "scaled-simulation");
+    let scaled = inexact.iter().any(|solution| solution.solver == Solution::SCALED);
     let caveat = if scaled {
         " It was scaled to fit its budget, so near a knee its response times can be off severalfold."
     } else {

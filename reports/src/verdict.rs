@@ -4,7 +4,7 @@ use crate::tables::instruction;
 use crate::units::{error, percent, rate, roughly, round_time, time};
 use burstcast_forecast::{Busiest, Forecast, Gate, GivesWay, Point, Sizing};
 use burstcast_qn::sizing::{Change, Remedies, Remedy, ServiceLevel};
-use burstcast_qn::{Ceiling, Load, LoadKind, Severity, Warning};
+use burstcast_qn::{Ceiling, Limit, Load, LoadKind, Severity, Solution, Warning};
 
 pub(crate) fn level(level: ServiceLevel) -> String {
     level_of(level, None)
@@ -56,8 +56,13 @@ pub(crate) fn capacity(sizing @ Sizing { sla, sla_assumed, burst, .. }: &Sizing)
             ),
         };
     }
-    let exact = burst.solver == "exact" && burst.interval().is_none();
-    let amount = if exact { format!("Up to {load}") } else { format!("About {}", roughly(load)) };
+    let exact = burst.solver == Solution::EXACT && burst.interval().is_none();
+    let amount = match burst.solver {
+        _ if exact => format!("Up to {load}"),
+        // Its rare bursts were shortened, so the truth can only be lower.
+        Solution::SHORTENED => format!("At the very most {}", roughly(load)),
+        _ => format!("About {}", roughly(load)),
+    };
     let range = burst.interval().map(|ends| ends.map(|end| roughly(end).figure()));
     let range = range.map(|[low, high]| format!(" ({low} to {high})")).unwrap_or_default();
     match sizing.headroom.zip(sizing.busiest).filter(|_| load.kind() == LoadKind::Rate) {
@@ -69,10 +74,13 @@ pub(crate) fn capacity(sizing @ Sizing { sla, sla_assumed, burst, .. }: &Sizing)
 }
 
 pub(crate) fn gives_way(
-    GivesWay { tier, pool, costliest, utilization, bursty, .. }: &GivesWay,
+    GivesWay { tier, pool, limit, operation, costliest, utilization, bursty, .. }: &GivesWay,
 ) -> Vec<String> {
     let busy = percent(*utilization);
     let first = match (pool, bursty) {
+        (true, _) if let Some(limit) = limit.as_ref().filter(|limit| **limit != Limit::Workers) => {
+            format!("What gives way first is {limit}, while it is {busy} used on average.")
+        }
         (true, _) => format!("The workers run out first, while they are {busy} busy on average."),
         (_, true) => {
             format!("{tier} gives way first, in bursts, while it is {busy} busy on average.")
@@ -84,7 +92,9 @@ pub(crate) fn gives_way(
         let what = if *pool { "their time" } else { "its work" };
         format!("{} makes {work} of {what}, with {requests} of the requests.", dearest.class)
     });
-    [first].into_iter().chain(dearest).collect()
+    let operation =
+        operation.as_ref().map(|name| format!("The operation {name} does most of the work there."));
+    [first].into_iter().chain(operation).chain(dearest).collect()
 }
 
 /// How far MVA is off.
@@ -143,9 +153,17 @@ pub(crate) fn best_remedy(
     Some(text)
 }
 
-fn overload(load: Load, Ceiling { throughput, tier, .. }: &Ceiling) -> String {
-    let limit =
-        tier.as_ref().map_or("the workers run out".into(), |tier| format!("{tier} gives way"));
+fn overload(load: Load, Ceiling { throughput, tier, limit, storm, .. }: &Ceiling) -> String {
+    let limit = match (tier, limit) {
+        (Some(tier), _) => format!("{tier} gives way"),
+        (_, Some(Limit::Workers) | None) => "the workers run out".into(),
+        (_, Some(limit)) => format!("{limit} is used up"),
+    };
+    if *storm {
+        return format!(
+            "{load} cannot be carried: work piles up that callers have given up on, until {limit} and most requests fail."
+        );
+    }
     match *throughput < load.amount() {
         true => format!(
             "{load} cannot be carried: {limit}, and at most {} get through.",
@@ -169,8 +187,17 @@ pub(crate) fn gate(gate: &Gate, sla: ServiceLevel) -> String {
     let noise = noise.map(|[low, high]| {
         format!(" (simulated: {} to {}, so too close to call)", time(low), time(high))
     });
-    let predicted = format!("{figure} is {}{}", time(gate.time), noise.unwrap_or_default());
-    let hopeless = gate.fixes.iter().all(|fix| fix.speed.is_none() && fix.added_servers.is_none());
+    let predicted = match gate.failed.filter(|failed| *failed > 0.0).map(percent) {
+        Some(failed) if gate.time.is_infinite() => format!("{failed} of the requests fail"),
+        Some(failed) => {
+            format!("{figure} is {}, counting the {failed} that fail as too slow", time(gate.time))
+        }
+        None => format!("{figure} is {}{}", time(gate.time), noise.unwrap_or_default()),
+    };
+    let hopeless = gate
+        .fixes
+        .iter()
+        .all(|fix| fix.speed.is_none() && fix.added_servers.or(fix.raised_to).is_none());
     let by_pool = gate.ceiling.as_ref().is_some_and(|ceiling| ceiling.tier.is_none());
     let beyond = if hopeless && !by_pool && !gate.fixes.is_empty() {
         " No change to one tier alone can fix that."
@@ -181,6 +208,9 @@ pub(crate) fn gate(gate: &Gate, sla: ServiceLevel) -> String {
         (Some(ceiling), false, _) => overload(load, ceiling) + beyond,
         (_, true, true) => format!("At {load} the level is met: {predicted}."),
         (_, true, false) => format!("At {load} the level is met, by what was measured."),
+        _ if gate.unconfirmed => format!(
+            "At {load} the level cannot be confirmed: {predicted}, but only in a simulation that had to be cut down, and that may understate it by any amount. Model one shard, or run `simulate` for long."
+        ),
         _ if gate.by_caution => format!(
             "At {load} the level is not assured: {predicted}, but that load is past the cautious end of the range."
         ),
@@ -203,6 +233,11 @@ fn heaviest(point @ Point { load, mva, .. }: &Point) -> [String; 2] {
         }
         _ => format!("At {load}: a mean response time of {mean}."),
     };
+    let failed = planned.failed.filter(|_| planned.ceiling.is_none());
+    let first = first
+        + &failed
+            .map(|share| format!(" {} of the requests fail.", percent(share)))
+            .unwrap_or_default();
     let (throughput, promised) = (rate(mva.throughput), time(mva.response_time));
     let second = match (mva.stable, load) {
         (Some(false), _) => format!("{plan} lets {throughput} through."),

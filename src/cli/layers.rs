@@ -41,6 +41,10 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = values::user_count, help_heading = "What if")]
     users: Option<u32>,
 
+    /// Requests a second that come regardless of the replies, in place of the users
+    #[arg(long, value_parser = values::rate, conflicts_with_all = ["users", "think"], help_heading = "What if")]
+    rate: Option<f64>,
+
     /// Another mean think time, such as 0.5s
     #[arg(long, value_name = "DURATION", value_parser = values::duration, help_heading = "What if")]
     think: Option<f64>,
@@ -84,6 +88,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     }
     if let Some(think) = args.think {
         model = model.with_think(think).map_err(wrong_call)?;
+    }
+    if let Some(rate) = args.rate {
+        model = model.with_rate(rate).map_err(wrong_call)?;
     }
     let mut question = Question::default();
     question.cross_check = true;

@@ -243,6 +243,7 @@ impl Args {
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let recording = args.recording()?;
+    args.changes.check()?;
     let mut question = args.asking.question();
     ask_for_percentile(&mut question, 95.0);
     args.reporting.extend(&mut question, !args.asking.json);

@@ -173,6 +173,13 @@ pub fn rates(text: &str) -> Result<Rates, String> {
     amounts(text, rate).map(Rates)
 }
 
+/// `N` or `NAME=N`. The name may hold equals signs itself.
+pub fn maybe_named(text: &str) -> Result<(Option<String>, u32), String> {
+    let (name, count) =
+        text.rsplit_once('=').map_or((None, text), |(name, count)| (Some(name.into()), count));
+    Ok((name, user_count(count)?))
+}
+
 /// A parser of `NAME=VALUE`.
 pub fn named<T>(
     value: fn(&str) -> Result<T, String>,

@@ -3,7 +3,7 @@
 use super::files::read_model;
 use super::output::Failure;
 use super::values;
-use burstcast::Model;
+use burstcast::{Limit, Model};
 use std::path::{Path, PathBuf};
 
 pub fn open_model(path: &Path) -> Result<Model, Failure> {
@@ -15,11 +15,11 @@ pub fn open_model(path: &Path) -> Result<Model, Failure> {
 #[derive(clap::Args)]
 #[command(next_help_heading = "What if")]
 pub struct Changes {
-    /// A factor on a tier's speed: db=2 is twice as fast
+    /// A factor on a tier's or a service's speed: db=2 is twice as fast
     #[arg(long, value_name = "NAME=FACTOR", value_parser = values::named(values::positive))]
     speed: Vec<(String, f64)>,
 
-    /// Another number of hosts in a tier
+    /// Another number of hosts in a tier, or of a service's replicas
     #[arg(long, value_name = "NAME=N", value_parser = values::named(values::count))]
     hosts: Vec<(String, u32)>,
 
@@ -36,6 +36,17 @@ impl Changes {
         speeds.chain(self.hosts.iter().map(|(name, _)| ("--hosts", name.as_str())))
     }
 
+    /// Refuses what is past a limit, before any long work.
+    pub fn check(&self) -> Result<(), Failure> {
+        let most = burstcast::Tier::MAX_HOSTS;
+        let past = self.hosts.iter().find(|(_, hosts)| *hosts > most);
+        past.map_or(Ok(()), |(name, hosts)| {
+            Err(Failure::Input(format!(
+                "{hosts} hosts of \"{name}\" are past the limit of {most}; model one shard"
+            )))
+        })
+    }
+
     pub fn apply(&self, mut model: Model) -> Result<Model, burstcast::Error> {
         for (tier, speed) in &self.speed {
             model = model.with_speed(tier, *speed)?;
@@ -44,6 +55,34 @@ impl Changes {
             model = model.with_hosts(tier, *hosts)?;
         }
         if self.mix.is_empty() { Ok(model) } else { model.with_mix(&self.mix) }
+    }
+}
+
+/// The limits that are not a number of cores.
+#[derive(clap::Args)]
+pub struct Limits {
+    /// The most requests in progress at once; with a name, the pool in front of each of that
+    /// tier's hosts or that service's replicas, such as its connections
+    #[arg(long, value_name = "[NAME=]N", value_parser = values::maybe_named)]
+    workers: Vec<(Option<String>, u32)>,
+
+    /// The most requests that can be waiting at once for something that is no tier, such as a
+    /// partner; with a name, the most of that class
+    #[arg(long, value_name = "[CLASS=]N", value_parser = values::maybe_named)]
+    wait_limit: Vec<(Option<String>, u32)>,
+}
+
+impl Limits {
+    pub fn stated(&self) -> Vec<(Limit, u32)> {
+        let workers = self
+            .workers
+            .iter()
+            .map(|(name, size)| (name.clone().map_or(Limit::Workers, Limit::WorkersOf), *size));
+        let waits = self
+            .wait_limit
+            .iter()
+            .map(|(name, size)| (name.clone().map_or(Limit::Wait, Limit::WaitOf), *size));
+        workers.chain(waits).collect()
     }
 }
 
@@ -61,9 +100,8 @@ pub struct WhatIf {
     #[arg(long, value_name = "NAME=C", value_parser = values::named(values::count), help_heading = "What if")]
     servers: Vec<(String, u32)>,
 
-    /// Another size of the pool: the most requests in progress at once
-    #[arg(long, value_name = "N", value_parser = values::user_count, help_heading = "What if")]
-    workers: Option<u32>,
+    #[command(flatten, next_help_heading = "What if")]
+    limits: Limits,
 
     #[command(flatten)]
     changes: Changes,
@@ -79,8 +117,8 @@ impl WhatIf {
         if let Some(think) = self.think {
             model = model.with_think(think)?;
         }
-        if let Some(workers) = self.workers {
-            model = model.with_workers(workers)?;
+        for (limit, size) in self.limits.stated() {
+            model = model.with_limit(&limit, size)?;
         }
         for (tier, servers) in &self.servers {
             model = model.with_servers(tier, *servers)?;

@@ -6,7 +6,7 @@ use super::cost::Line;
 use super::structure::Found;
 use crate::stats::{block_means, mean};
 use crate::{Fit, Trace};
-use burstcast_qn::{Doubt, Map, TierDoubt};
+use burstcast_qn::{Map, TierUncertainty, Uncertainty};
 
 /// No model gives response times more truly than this share, and one that has seen none is far
 /// less sure of them.
@@ -35,7 +35,7 @@ pub(super) fn of_learned(
     found: &Found,
     lines: &[Line],
     crowds: Option<&(Map, f64)>,
-) -> Doubt {
+) -> Uncertainty {
     let wandering = |tier: usize| {
         let spells = bench.spells.filter(|spells| super::long_run::wanders(spells, draft, tier));
         let logs = spells
@@ -46,7 +46,7 @@ pub(super) fn of_learned(
         SHIFTING * (high - low)
     };
     let tier = |(index, line): (usize, &Line)| {
-        let mut tier = TierDoubt::default();
+        let mut tier = TierUncertainty::default();
         (tier.usual, tier.busiest) = (line.usual.min(1.0), line.busiest.min(1.0));
         (tier.cost, tier.slope) =
             (cost(line.noise).hypot(wandering(index)), line.slope.1.min(UNFITTED_SLOPE));
@@ -58,7 +58,7 @@ pub(super) fn of_learned(
         tier.order = found.either_order[index];
         tier
     };
-    let mut doubt = Doubt::default();
+    let mut doubt = Uncertainty::default();
     doubt.tiers = lines.iter().enumerate().map(tier).collect();
     doubt.misfit = draft.misfit.hypot(LEAST_MISFIT).min(1.0);
     doubt.crowds = crowds.map_or(0.0, |crowds| spell_doubt(crowds.1));
@@ -68,11 +68,11 @@ pub(super) fn of_learned(
 }
 
 /// The doubt about tiers that were fitted to utilization and counts alone.
-pub fn doubt_from_counts(traces: &[Trace], fits: &[Fit]) -> Doubt {
+pub fn doubt_from_counts(traces: &[Trace], fits: &[Fit]) -> Uncertainty {
     let tier = |(trace, fit): (&Trace, &Fit)| {
         let mut blocks = block_means(trace.utilization, (trace.start.len() / 30).clamp(2, 60));
         blocks.sort_by(f64::total_cmp);
-        let mut tier = TierDoubt::default();
+        let mut tier = TierUncertainty::default();
         tier.usual = mean(trace.utilization).min(1.0);
         tier.busiest = blocks[blocks.len() - 2].clamp(tier.usual, 1.0);
         tier.cost = cost((fit.mean_interval[1] / fit.mean_interval[0]).ln() / 2.0 / 1.96).min(1.0);
@@ -80,7 +80,7 @@ pub fn doubt_from_counts(traces: &[Trace], fits: &[Fit]) -> Doubt {
         tier.bursts = fit.bursts.map_or(0.0, |bursts| spell_doubt(bursts.seen));
         tier
     };
-    let mut doubt = Doubt::default();
+    let mut doubt = Uncertainty::default();
     (doubt.tiers, doubt.misfit) = (traces.iter().zip(fits).map(tier).collect(), UNSEEN_MISFIT);
     doubt
 }

@@ -1,8 +1,10 @@
 //! Writes a model file. Every number keeps all its digits, so that it gives the same answers again.
 
+use super::cores::{Entry, Kind};
+use super::graph::StepEntry;
 use super::{Phases, SavedMeasurement, SavedWarning};
 use crate::Model;
-use burstcast_qn::{Balance, Class, Discipline, Spread, System, Tier};
+use burstcast_qn::{Class, Graph, Limit, Service, Spread, System, Tier};
 use serde::Serialize;
 use std::fmt::{self, Write};
 use toml::Value;
@@ -18,40 +20,57 @@ fn table(out: &mut String, header: &str, value: impl Serialize) -> fmt::Result {
     fields.iter().try_for_each(|(key, value)| line(out, key, value))
 }
 
-fn tier(out: &mut String, tier: &Tier, by_class: bool) -> fmt::Result {
-    writeln!(out, "\n[[tier]]")?;
-    line(out, "name", &tier.name)?;
-    if tier.hosts > 1 {
-        line(out, "hosts", tier.hosts)?;
+fn cores(out: &mut String, header: &str, entry: Entry, tier: &Tier) -> fmt::Result {
+    table(out, header, entry)?;
+    let (mean, dispersion) = (tier.service.mean(), tier.service.dispersion());
+    writeln!(out, "# mean {mean:.4e} s a request, index of dispersion {dispersion:.1}")
+}
+
+/// Gives the places of the tiers in the order in which they will be read.
+fn graph(out: &mut String, graph: &Graph, system: &System) -> Result<Vec<usize>, fmt::Error> {
+    let own = |service: &Service| {
+        let alone = graph.services.iter().filter(|other| other.tier == service.tier).count() == 1;
+        service.tier.filter(|&at| {
+            alone && service.replicas.is_none() && system.tiers[at].name == service.name
+        })
+    };
+    let mut order: Vec<usize> = graph.services.iter().filter_map(own).collect();
+    for (at, tier) in system.tiers.iter().enumerate() {
+        if !order.contains(&at) {
+            order.push(at);
+            cores(out, "[[node]]", Entry::of(tier, Kind::Node, true), tier)?;
+        }
     }
-    if tier.hosts > 1 && tier.balance != Balance::Random {
-        line(out, "balance", tier.balance)?;
+    for service in &graph.services {
+        let tier = own(service).map(|at| &system.tiers[at]);
+        let mut entry = tier.map(|tier| Entry::of(tier, Kind::Service, true)).unwrap_or_default();
+        if tier.is_none() {
+            (entry.name, entry.replicas) = (service.name.clone(), service.replicas);
+            entry.node = service.tier.map(|at| system.tiers[at].name.clone());
+            entry.cores = service.tier.is_none().then_some(0);
+        }
+        (entry.workers, entry.queue, entry.quota) = (service.workers, service.queue, service.quota);
+        table(out, "[[service]]", entry)?;
     }
-    line(out, "servers", tier.servers)?;
-    if tier.discipline != Discipline::Fcfs {
-        line(out, "discipline", "sharing")?;
+    for operation in &graph.operations {
+        writeln!(out, "\n[[operation]]")?;
+        line(out, "name", &operation.name)?;
+        line(out, "service", &graph.services[operation.service].name)?;
+        if let Ok(class) = system.class_index(&operation.name).map(|at| &system.classes[at]) {
+            line(out, "share", class.share)?;
+            (!class.pooled).then(|| line(out, "pooled", false)).transpose()?;
+        }
+        writeln!(out, "steps = [")?;
+        for step in &operation.steps {
+            writeln!(
+                out,
+                "  {},",
+                Value::try_from(StepEntry::of(step, graph)).map_err(|_| fmt::Error)?
+            )?;
+        }
+        writeln!(out, "]")?;
     }
-    if let Discipline::ShortFirst(short) = tier.discipline {
-        line(out, "short_first", short)?;
-    }
-    tier.job.iter().try_for_each(|job| line(out, "job", job))?;
-    tier.cost.iter().try_for_each(|cost| line(out, "cost", cost))?;
-    tier.wander.iter().try_for_each(|map| line(out, "wander", Phases::of(map)))?;
-    let shares = [("background", tier.background), ("contention", tier.contention)];
-    shares
-        .iter()
-        .filter(|share| share.1 > 0.0)
-        .try_for_each(|(key, share)| line(out, key, share))?;
-    let service = &tier.service;
-    if service.order() > 1 {
-        let (mean, dispersion) = (service.mean(), service.dispersion());
-        writeln!(out, "# mean {mean:.4e} s, index of dispersion {dispersion:.1}")?;
-        writeln!(out, "d0 = {:?}\nd1 = {:?}", service.d0(), service.d1())
-    } else if by_class {
-        writeln!(out, "# mean {:.4e} s over the classes", service.mean())
-    } else {
-        writeln!(out, "mean = {:?}", service.mean())
-    }
+    Ok(order)
 }
 
 fn class(out: &mut String, class: &Class, system: &System) -> fmt::Result {
@@ -71,6 +90,7 @@ fn class(out: &mut String, class: &Class, system: &System) -> fmt::Result {
     if !class.pooled {
         line(out, "pooled", false)?;
     }
+    class.wait_limit.iter().try_for_each(|size| line(out, "wait_limit", size))?;
     if !class.spread_power.is_empty() {
         line(out, "shape_power", by_tier(&class.spread_power))?;
     }
@@ -84,8 +104,8 @@ fn class(out: &mut String, class: &Class, system: &System) -> fmt::Result {
 }
 
 impl Model {
-    /// The text of a model file that gives the same answers again. It is in format 1 if it needs
-    /// nothing of format 2.
+    /// The text of a model file that gives the same answers again. It is in the lowest format
+    /// that can hold the model.
     pub fn to_toml(&self) -> String {
         let mut text = String::new();
         // Writing to a string cannot fail, and every value here is one that TOML has.
@@ -98,17 +118,45 @@ impl Model {
         let plain = system.is_network() && system.classes.is_empty() && system.think.is_some();
         let bare = system.crowds.is_none() && system.doubt.is_none() && basis.busiest.is_none();
         let unremarked = basis.warnings.is_empty() && basis.unknown.is_empty() && seen.is_empty();
-        line(out, "format", if plain && bare && unremarked { 1 } else { 2 })?;
+        let inner = system.graph.is_some()
+            || system.limits().iter().any(|(limit, _)| *limit != Limit::Workers);
+        line(
+            out,
+            "format",
+            if inner {
+                3
+            } else if plain && bare && unremarked {
+                1
+            } else {
+                2
+            },
+        )?;
         system.think.iter().try_for_each(|think| line(out, "think", think))?;
         system.workers.iter().try_for_each(|workers| line(out, "workers", workers))?;
+        system.wait_limit.iter().try_for_each(|size| line(out, "wait_limit", size))?;
         basis.busiest.iter().try_for_each(|busiest| line(out, "busiest", busiest))?;
         if !basis.unknown.is_empty() {
             line(out, "unknown", &basis.unknown)?;
         }
-        system.tiers.iter().try_for_each(|each| tier(out, each, !system.classes.is_empty()))?;
-        system.classes.iter().try_for_each(|each| class(out, each, system))?;
+        let mut doubt = system.doubt.clone();
+        if let Some(written) = &system.graph {
+            let order = graph(out, written, system)?;
+            doubt.iter_mut().for_each(|all| {
+                all.tiers = order.iter().map(|&at| all.tiers[at].clone()).collect()
+            });
+        } else {
+            for tier in &system.tiers {
+                cores(
+                    out,
+                    "[[tier]]",
+                    Entry::of(tier, Kind::Tier, !system.classes.is_empty()),
+                    tier,
+                )?;
+            }
+            system.classes.iter().try_for_each(|each| class(out, each, system))?;
+        }
         system.crowds.iter().try_for_each(|map| table(out, "[crowds]", Phases::of(map)))?;
-        if let Some(doubt) = &system.doubt {
+        if let Some(doubt) = &doubt {
             writeln!(
                 out,
                 "\n# What the trace left open. The ranges come from it; remove it to have none."

@@ -1,15 +1,17 @@
 //! The results that commands give. Their serialized form is the JSON of the interface.
 
 mod point;
+mod service;
 mod sizing;
 mod tier;
 
 pub use point::{Backtest, Measured, Point, SelfCheck};
+pub use service::{OperationResult, ServiceResult};
 pub use sizing::{Busiest, Costliest, Gate, GivesWay, MeasuredMiss, Sizing, Trust};
 pub use tier::{Observed, Paper, TierResult, Timeline};
 
 use burstcast_fit::learn::Comparison;
-use burstcast_qn::{Class, Load, LoadKind, Map, Network, System, Warning};
+use burstcast_qn::{Class, Limit, Load, LoadKind, Map, Network, System, Warning};
 use serde::{Serialize, Serializer};
 
 /// What a system will do at each load. Times are seconds.
@@ -27,6 +29,12 @@ pub struct Forecast {
     pub workers: Option<u32>,
     /// In the order of a request's visits.
     pub tiers: Vec<TierResult>,
+    /// The services and operations, where the system is a graph.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub services: Vec<ServiceResult>,
+    /// The limits in force, each with its size.
+    #[serde(skip)]
+    pub limits: Vec<(Limit, u32)>,
     /// The kinds of request.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub classes: Vec<ClassResult>,
@@ -92,6 +100,7 @@ impl Forecast {
         self.classes = system.classes.iter().map(|class| ClassResult::new(class, system)).collect();
         (self.think, self.think_time, self.workers) =
             (system.think.unwrap_or(0.0), system.think, system.workers);
+        (self.services, self.limits) = (ServiceResult::all_of(system), system.limits());
         self.crowds = system.crowds.as_ref().map(Levels::of);
     }
 
@@ -138,6 +147,8 @@ pub struct ClassResult {
     pub scv: f64,
     /// Its mean wait outside the tiers.
     pub delay: f64,
+    /// Its mean response time when nobody has to wait.
+    pub alone: f64,
     /// Whether it needs a worker, where there is a pool.
     pub pooled: bool,
 }
@@ -155,6 +166,7 @@ impl ClassResult {
             demand: names.zip(class.demand.iter().copied()).collect(),
             scv: class.spread.scv(),
             delay: class.delay,
+            alone: class.alone(),
             pooled: class.pooled,
         }
     }

@@ -1,7 +1,7 @@
 //! The capacity at a service level, and what goes with it.
 
 use burstcast_qn::sizing::{Capacity, Fix, Remedies, ServiceLevel, Target};
-use burstcast_qn::{Ceiling, Load, Source};
+use burstcast_qn::{Ceiling, Limit, Load, Source};
 use serde::{Deserialize, Serialize};
 
 /// How much load meets a service level, and what would help.
@@ -86,8 +86,14 @@ pub struct MeasuredMiss {
 pub struct GivesWay {
     /// Its name, or `workers`.
     pub tier: String,
-    /// Whether it is the pool of workers, and no tier.
+    /// Whether it is a pool or another limit, and no tier.
     pub pool: bool,
+    /// That limit.
+    #[serde(flatten)]
+    pub limit: Option<Limit>,
+    /// In a graph: the operation that has most of its work.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub operation: Option<String>,
     /// The class that has most of its work.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub costliest: Option<Costliest>,
@@ -113,6 +119,12 @@ pub struct Gate {
     pub meets: bool,
     /// Whether it fails only because it is past the cautious end of the capacity's range.
     pub by_caution: bool,
+    /// Whether it fails only because the simulation was shortened, by an error that is unknown.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub unconfirmed: bool,
+    /// The share of requests that fail, where any can.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub failed: Option<f64>,
     /// The level that it comes nearest to missing, or misses most.
     #[serde(skip)]
     pub target: Option<Target>,

@@ -54,6 +54,11 @@ pub struct TierResult {
 }
 
 impl TierResult {
+    /// Whether anything uses its cores, as nothing does those of a service that only waits.
+    pub fn has_work(&self) -> bool {
+        self.mean > 1e-10 || self.job.is_some()
+    }
+
     pub(super) fn new(tier @ Tier { name, servers, service, .. }: &Tier) -> Self {
         Self {
             name: name.clone(),

@@ -3,14 +3,14 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// Requests by a time that is not negative, whose bits therefore sort as it does. A time
-/// and its request make one number, which compares without a branch.
+/// Tokens by a time that is not negative, whose bits therefore sort as it does. A time
+/// and its token make one number, which compares without a branch.
 #[derive(Default)]
 pub(super) struct Due(BinaryHeap<Reverse<u128>>);
 
 impl Due {
     #[inline]
-    pub(super) fn push(&mut self, time: f64, who: u32) {
+    pub(super) fn push(&mut self, time: f64, who: u64) {
         self.0.push(Reverse(u128::from(time.to_bits()) << 64 | u128::from(who)));
     }
 
@@ -21,8 +21,12 @@ impl Due {
     }
 
     #[inline]
-    pub(super) fn pop(&mut self) -> Option<u32> {
-        self.0.pop().map(|Reverse(key)| key as u32)
+    pub(super) fn pop(&mut self) -> Option<u64> {
+        self.0.pop().map(|Reverse(key)| key as u64)
+    }
+
+    pub(super) fn retain(&mut self, keep: impl Fn(u64) -> bool) {
+        self.0.retain(|Reverse(key)| keep(*key as u64));
     }
 
     #[inline]

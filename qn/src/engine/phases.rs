@@ -1,6 +1,6 @@
 //! The phase of a MAP as it runs: a speed, which changes by itself or with a completion.
 
-use crate::map::Map;
+use crate::model::Map;
 use rand::{Rng, RngExt};
 use rand_distr::Exp1;
 
@@ -14,21 +14,32 @@ struct Phase {
 }
 
 /// With exponential work done at these speeds, completions are exactly the MAP's.
-pub(crate) struct Phases {
+pub(super) struct Phases {
     all: Vec<Phase>,
     present: usize,
     speed: f64,
     /// The time until the phase changes by itself.
-    pub(crate) left: f64,
+    pub(super) left: f64,
+}
+
+/// The index at which the running sum of `weights` passes `point`.
+#[inline]
+pub(super) fn pick(weights: impl ExactSizeIterator<Item = f64>, mut point: f64) -> usize {
+    let last = weights.len().saturating_sub(1);
+    let passes = |weight: f64| {
+        point -= weight;
+        point < 0.0
+    };
+    { weights }.position(passes).unwrap_or(last)
 }
 
 fn choose(weights: impl ExactSizeIterator<Item = f64> + Clone, random: &mut impl Rng) -> usize {
     let point = random.random::<f64>() * weights.clone().sum::<f64>();
-    crate::simulation::pick(weights, point)
+    pick(weights, point)
 }
 
 impl Phases {
-    pub(crate) fn new(map: Option<&Map>) -> Self {
+    pub(super) fn new(map: Option<&Map>) -> Self {
         let phase = |map: &Map, from: usize, speed: f64| {
             let others = |rates: &nalgebra::DMatrix<f64>| -> Vec<f64> {
                 (0..map.order())
@@ -50,7 +61,7 @@ impl Phases {
     }
 
     /// Draws the phase from the long run's shares.
-    pub(crate) fn start(&mut self, random: &mut impl Rng) {
+    pub(super) fn start(&mut self, random: &mut impl Rng) {
         if !self.all.is_empty() {
             self.enter(choose(self.all.iter().map(|phase| phase.share), random), random);
         }
@@ -62,18 +73,18 @@ impl Phases {
     }
 
     #[inline]
-    pub(crate) fn speed(&self) -> f64 {
+    pub(super) fn speed(&self) -> f64 {
         self.speed
     }
 
     /// The phase has run out.
-    pub(crate) fn expire(&mut self, random: &mut impl Rng) {
+    pub(super) fn expire(&mut self, random: &mut impl Rng) {
         self.enter(choose(self.all[self.present].silent.iter().copied(), random), random);
     }
 
     /// A request has completed.
     #[inline]
-    pub(crate) fn complete(&mut self, random: &mut impl Rng) {
+    pub(super) fn complete(&mut self, random: &mut impl Rng) {
         if let Some(phase) = self.all.get(self.present).filter(|phase| phase.completion_may_leave) {
             self.enter(choose(phase.completing.iter().copied(), random), random);
         }

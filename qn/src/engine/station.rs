@@ -1,18 +1,22 @@
-//! One host: a line of requests, and the speed at which its servers work on them.
+//! One host: a queue of requests, and the speed at which its servers work on them.
 
-use super::line::{AnyLine, Line};
 use super::phases::Phases;
-use crate::tier::{Discipline, Tier};
+use super::queue::Queue;
+use super::quotas::Quotas;
+use crate::model::Tier;
 use rand_pcg::Pcg64Mcg;
 
-pub(crate) struct Station {
-    line: AnyLine,
-    phases: Phases,
+pub(super) struct Station {
+    queue: Queue,
+    pub(super) phases: Phases,
     servers: f64,
-    present: f64,
+    /// Requests and jobs' threads, and the servers that they keep busy.
+    pub(super) present: f64,
+    busy: f64,
     /// The share of its time that the background leaves.
     free: f64,
-    pace: f64,
+    /// A multiple of its own speed.
+    pub(super) pace: f64,
     contention: f64,
     /// Work done by one server in a second, as things stand.
     speed: f64,
@@ -22,16 +26,20 @@ pub(crate) struct Station {
 }
 
 impl Station {
-    /// Servers at a steady speed that serve in order.
-    pub(crate) fn in_order(servers: u32) -> Self {
+    /// One of the tier's hosts, with containers that may each use so many cores.
+    pub(super) fn new(tier: &Tier, containers: &[f64]) -> Self {
         Self {
-            line: AnyLine::new(Discipline::Fcfs, servers),
-            phases: Phases::new(None),
-            servers: f64::from(servers),
+            queue: match containers.iter().any(|cores| cores.is_finite()) {
+                true => Queue::Quotas(Quotas::new(tier.servers, containers)),
+                false => Queue::new(tier.discipline, tier.servers),
+            },
+            phases: Phases::new(Some(&tier.service)),
+            servers: f64::from(tier.servers),
             present: 0.0,
-            free: 1.0,
+            busy: 0.0,
+            free: 1.0 - tier.background,
             pace: 1.0,
-            contention: 0.0,
+            contention: tier.contention,
             speed: 0.0,
             phase_ends_next: false,
             updated: 0.0,
@@ -39,51 +47,24 @@ impl Station {
         }
     }
 
-    /// One of the tier's hosts.
-    pub(crate) fn of(tier: &Tier) -> Self {
-        Self {
-            line: AnyLine::new(tier.discipline, tier.servers),
-            phases: Phases::new(Some(&tier.service)),
-            free: 1.0 - tier.background,
-            contention: tier.contention,
-            ..Self::in_order(tier.servers)
-        }
-    }
-
-    pub(super) fn start(&mut self, random: &mut Pcg64Mcg) {
-        self.phases.start(random);
-    }
-
-    pub(super) fn set_pace(&mut self, pace: f64) {
-        self.pace = pace;
-    }
-
-    pub(super) fn present(&self) -> f64 {
-        self.present
-    }
-
-    #[inline]
-    fn busy(&self) -> f64 {
-        self.present.min(self.servers)
-    }
-
+    /// The server seconds that it has been busy so far.
     pub(super) fn busy_time(&self, now: f64) -> f64 {
-        self.busy_time + self.busy() * (now - self.updated)
+        self.busy_time + self.busy * (now - self.updated)
     }
 
     #[inline]
     pub(super) fn catch_up(&mut self, now: f64) {
         let elapsed = now - std::mem::replace(&mut self.updated, now);
         // Without a branch: an idle station has no speed.
-        self.line.advance(elapsed * self.speed);
-        self.busy_time += elapsed * self.busy();
-        self.phases.left -= elapsed * self.busy();
+        self.queue.advance(elapsed * self.speed, elapsed);
+        self.busy_time += elapsed * self.busy;
+        self.phases.left -= elapsed * self.busy;
     }
 
     #[inline]
-    pub(super) fn join(&mut self, who: u32, work: f64) {
+    pub(super) fn join(&mut self, who: u32, work: f64, container: u32) {
         self.present += 1.0;
-        self.line.join(who, work);
+        self.queue.join(who, work, container);
     }
 
     /// Settles the speed after a change, and gives the seconds to the next event.
@@ -93,21 +74,22 @@ impl Station {
         let crowding = 1.0 + self.contention * (self.present - 1.0).max(0.0);
         let steady = self.free * self.pace * self.phases.speed();
         self.speed = self.present.min(1.0) * steady / crowding;
-        // In a phase without speed, even no work takes for ever.
-        let completion = self.line.until_next().max(f64::MIN_POSITIVE) * (crowding / steady);
-        self.phase_ends_next = self.phases.left < completion * self.busy();
-        if self.phase_ends_next { self.phases.left.max(0.0) / self.busy() } else { completion }
+        let (next, running) = self.queue.until_next(crowding / steady, self.present);
+        self.busy = running.min(self.servers);
+        self.phase_ends_next = self.phases.left < next * self.busy;
+        if self.phase_ends_next { self.phases.left.max(0.0) / self.busy } else { next }
     }
 
-    /// The event that was due: a completion, which gives whose it is, or a change of phase.
+    /// The event that was due, and the request that it completes.
     #[inline]
     pub(super) fn fire(&mut self, random: &mut Pcg64Mcg) -> Option<u32> {
         if self.phase_ends_next {
             self.phases.expire(random);
             return None;
         }
+        let done = self.queue.fire()?;
         self.present -= 1.0;
         self.phases.complete(random);
-        self.line.leave()
+        Some(done)
     }
 }

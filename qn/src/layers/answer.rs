@@ -1,8 +1,7 @@
 //! What can be asked of a layered model, and what comes back.
 
 use super::model::Model;
-use crate::error::{Error, require};
-use crate::sensitivity::Sensitivity;
+use crate::basics::{Error, Sensitivity, require};
 use crate::{Percentiles, Warning};
 use serde::Serialize;
 
@@ -88,10 +87,13 @@ pub struct Intervals {
 pub struct Answer {
     /// How it was found.
     pub solver: Method,
-    /// As in the model.
+    /// As in the model; 0 under an open load.
     pub users: usize,
-    /// As in the model.
+    /// The same.
     pub think: f64,
+    /// The open load, in requests a second.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rate: Option<f64>,
     /// User requests per second.
     pub throughput: f64,
     /// The mean, without think time.
@@ -138,8 +140,9 @@ impl Answer {
         };
         Self {
             solver,
-            users: model.users,
-            think: model.think,
+            users: model.closed_users(),
+            think: if model.rate.is_some() { 0.0 } else { model.think },
+            rate: model.rate,
             throughput: 0.0,
             response_time: 0.0,
             variance: 0.0,

@@ -16,7 +16,7 @@ const AIMS: [f64; 2] = [0.03, 0.1];
 /// Warns if the solver's `answer` is off its aims, beyond the noise of the run.
 pub(super) fn warning(model: &Model, answer: &Answer) -> Option<Warning> {
     let requests = SLICES / model.per_request(Entry::slices);
-    if requests < ROUNDS * model.users as f64 {
+    if requests < ROUNDS * model.closed_users() as f64 {
         return None;
     }
     let run = simulate(model, &Question::default(), 1, Some(requests / answer.throughput)).ok()?;

@@ -5,7 +5,7 @@
 
 use super::model::Model;
 use super::moments::Moments;
-use crate::gamma::Gamma;
+use crate::basics::Gamma;
 
 #[derive(Clone, Copy)]
 pub(super) struct Distribution {

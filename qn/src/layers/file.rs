@@ -1,7 +1,7 @@
 //! The layered model as a file states it, and the checks that make it a [`Model`].
 
 use super::model::{self, Model};
-use crate::error::{Error, require};
+use crate::basics::{Error, require};
 use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use std::collections::{BTreeMap, HashMap};
@@ -18,6 +18,7 @@ pub(super) struct File {
     format: Option<i64>,
     users: Option<i64>,
     think: Option<f64>,
+    rate: Option<f64>,
     start: Option<String>,
     #[serde(default)]
     processor: Vec<Processor>,
@@ -53,6 +54,8 @@ struct Entry {
     scv: Option<f64>,
     #[serde(default, deserialize_with = "in_written_order")]
     calls: Vec<(String, f64)>,
+    #[serde(default, deserialize_with = "in_written_order")]
+    async_calls: Vec<(String, f64)>,
     #[serde(default)]
     fixed_calls: bool,
     #[serde(flatten)]
@@ -79,7 +82,7 @@ fn only_known(other: &OtherKeys, owner: &str, known: &str) -> Result<(), Error> 
     let Some(key) = other.keys().next() else { return Ok(()) };
     let mentions = |words: &[&str]| words.iter().any(|word| key.to_lowercase().contains(word));
     let remedy = if mentions(&["async", "send", "no_reply"]) {
-        "asynchronous calls are not supported. Every call waits for its reply: use `calls`".into()
+        "calls that nobody waits for are an entry's `async_calls`".into()
     } else if mentions(&["forward"]) {
         "forwarding is not supported. `calls` is nearest, but holds the caller's thread".into()
     } else if mentions(&["phase"]) {
@@ -143,29 +146,33 @@ impl<'a> Names<'a> {
 impl Entry {
     fn check(&self, task: usize, entries: &Names) -> Result<model::Entry, Error> {
         let owner = format!("entry \"{}\"", self.name);
-        only_known(&self.other, &owner, "name, demand, scv, calls and fixed_calls")?;
+        only_known(&self.other, &owner, "name, demand, scv, calls, async_calls and fixed_calls")?;
         let demand = needed(self.demand, &owner, "demand = 0.01")?;
         let demand = model::seconds(demand, &owner, "demand")?;
         let scv = self.scv.unwrap_or(1.0);
         require((0.0..=LARGEST_SCV).contains(&scv), || {
             format!("{owner} has scv = {scv}. Give 0 to {LARGEST_SCV}; 1 is exponential.")
         })?;
-        let mut calls = Vec::new();
-        for (name, count) in &self.calls {
+        let (mut calls, mut async_calls) = (Vec::new(), Vec::new());
+        let waited = self.calls.iter().map(|call| (call, true));
+        for ((name, count), waits) in
+            waited.chain(self.async_calls.iter().map(|call| (call, false)))
+        {
             let callee = entries.find(name, &format!("{owner} calls"))?;
             require(*count == 0.0 || (1e-9..=1e6).contains(count), || {
                 format!("{owner} calls \"{name}\" {count} times. Give 0, or 1e-9 to 1e6.")
             })?;
-            require(!self.fixed_calls || count.fract() == 0.0, || {
+            require(!(self.fixed_calls && waits) || count.fract() == 0.0, || {
                 format!(
                     "{owner} has fixed_calls, yet calls \"{name}\" {count} times. \
                      Give a whole number, or drop fixed_calls to make it a mean."
                 )
             })?;
-            calls.extend((*count > 0.0).then_some((callee, *count)));
+            if waits { &mut calls } else { &mut async_calls }
+                .extend((*count > 0.0).then_some((callee, *count)));
         }
         let (name, fixed_calls) = (self.name.clone(), self.fixed_calls);
-        Ok(model::Entry { name, task, demand, scv, calls, fixed_calls, lane: task })
+        Ok(model::Entry { name, task, demand, scv, calls, fixed_calls, async_calls, lane: task })
     }
 }
 
@@ -179,7 +186,7 @@ impl TryFrom<File> for Model {
             let remedy = if format > 1 { "Use a newer burstcast" } else { "Write format = 1" };
             format!("the model has format = {format}, and this version reads format 1. {remedy}.")
         })?;
-        only_known(&file.other, MODEL, "format, users, think, start, processor and task")?;
+        only_known(&file.other, MODEL, "format, users, think, rate, start, processor and task")?;
         let names = file.processor.iter().map(|p| p.name.as_str()).collect();
         let processor_names = Names::new("processor", names, MOST_TASKS)?;
         Names::new("task", file.task.iter().map(|t| t.name.as_str()).collect(), MOST_TASKS)?;
@@ -207,10 +214,16 @@ impl TryFrom<File> for Model {
             }
             tasks.push(model::Task { name: task.name.clone(), processor, threads });
         }
-        let users = count(file.users, MODEL, "users")?;
-        let think = model::seconds(needed(file.think, MODEL, "think = 1.0")?, MODEL, "think")?;
         let start = needed(file.start.as_ref(), MODEL, "start = \"page\"")?;
         let start = entry_names.find(start, "`start` names")?;
+        if let Some(rate) = file.rate {
+            require(file.users.is_none() && file.think.is_none(), || {
+                "the model has a rate, and users or their think time. Keep one.".into()
+            })?;
+            return Model::new(1, 0.0, start, processors, tasks, entries)?.with_rate(rate);
+        }
+        let users = count(file.users, MODEL, "users")?;
+        let think = model::seconds(needed(file.think, MODEL, "think = 1.0")?, MODEL, "think")?;
         Model::new(users, think, start, processors, tasks, entries)
     }
 }

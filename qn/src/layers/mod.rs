@@ -41,8 +41,9 @@ mod moments;
 mod mva;
 mod sensitivity;
 mod simulation;
-mod simulator;
+
 mod solver;
+mod system;
 #[cfg(test)]
 mod tests;
 mod topology;

@@ -1,7 +1,8 @@
 //! A valid layered model: names are resolved, and no calls form a cycle.
 
 use super::file::File;
-use crate::error::{Error, require};
+use crate::basics::{Error, require};
+use crate::model::Load;
 use serde::Deserialize;
 
 /// The limit on users, threads and cores.
@@ -18,6 +19,8 @@ const RAREST: f64 = 1e-30;
 pub struct Model {
     pub(super) users: usize,
     pub(super) think: f64,
+    /// An open load. To the solver it is very many users, who each think for very long.
+    pub(super) rate: Option<f64>,
     pub(super) start: usize,
     pub(super) processors: Vec<Processor>,
     pub(super) tasks: Vec<Task>,
@@ -50,6 +53,8 @@ pub(super) struct Entry {
     /// Each callee with its mean number of calls, which is positive.
     pub calls: Vec<(usize, f64)>,
     pub fixed_calls: bool,
+    /// The same for those that it makes as it ends, and does not wait for.
+    pub async_calls: Vec<(usize, f64)>,
     /// Entries of one lane are taken to wait alike. A lane lies within a task.
     pub lane: usize,
 }
@@ -57,6 +62,10 @@ pub(super) struct Entry {
 impl Entry {
     pub fn total_calls(&self) -> f64 {
         self.calls.iter().map(|&(_, count)| count).sum()
+    }
+
+    fn callees(&self) -> impl Iterator<Item = &(usize, f64)> {
+        self.calls.iter().chain(&self.async_calls)
     }
 
     pub fn slices(&self) -> f64 {
@@ -97,12 +106,13 @@ impl Model {
                     "under {RAREST:e} of the requests reach entry \"{name}\". Leave it out."
                 )));
             }
-            for &(callee, count) in &entries[caller].calls {
+            for &(callee, count) in entries[caller].callees() {
                 visits[callee] += visits[caller] * count;
             }
         }
         order.retain(|&entry| visits[entry] > 0.0);
-        let model = Self { users, think, start, processors, tasks, entries, order, visits };
+        let model =
+            Self { users, think, rate: None, start, processors, tasks, entries, order, visits };
         let slices = model.per_request(Entry::slices);
         if slices > MOST_SLICES {
             return Err(Error::Limit(format!(
@@ -119,12 +129,40 @@ impl Model {
 
     /// The same system with another number of users.
     pub fn with_users(self, users: u32) -> Result<Self, Error> {
+        self.require_think()?;
         Ok(Self { users: count(users.into(), "the model", "users")?, ..self })
     }
 
     /// The same system with another mean think time, in seconds.
     pub fn with_think(self, think: f64) -> Result<Self, Error> {
+        self.require_think()?;
         Ok(Self { think: seconds(think, "the model", "think")?, ..self })
+    }
+
+    fn require_think(&self) -> Result<(), Error> {
+        require(self.rate.is_none(), || {
+            "the model has a rate, so no users; give it `users` and `think` instead.".into()
+        })
+    }
+
+    /// The same system under so many requests a second, which come regardless of the replies.
+    pub fn with_rate(self, rate: f64) -> Result<Self, Error> {
+        Load::Rate(rate).check()?;
+        Ok(Self {
+            users: LARGEST_COUNT as usize,
+            think: LARGEST_COUNT as f64 / rate,
+            rate: Some(rate),
+            ..self
+        })
+    }
+
+    /// The users who can be waiting; none under an open load.
+    pub(super) fn closed_users(&self) -> usize {
+        if self.rate.is_some() { 0 } else { self.users }
+    }
+
+    pub(super) fn has_async_calls(&self) -> bool {
+        self.order.iter().any(|&entry| !self.entries[entry].async_calls.is_empty())
     }
 
     /// The mean total, over one user request, of a figure that each call has.
@@ -234,7 +272,7 @@ impl<'a> Search<'a> {
         }
         let entries = self.entries;
         for caller in entries.iter().filter(|entry| entry.task == task) {
-            for &(callee, _) in &caller.calls {
+            for &(callee, _) in caller.callees() {
                 self.path.push((caller, &entries[callee]));
                 self.visit(entries[callee].task)?;
                 self.path.pop();

@@ -4,7 +4,7 @@ use super::answer::{Answer, Measure, Question};
 use super::distribution::Distribution;
 use super::model::Model;
 use super::mva::Solution;
-use crate::sensitivity::Sensitivity;
+use crate::basics::{Concern, Sensitivity};
 use rayon::prelude::*;
 
 /// Threads and cores grow by one, and demands by this factor.
@@ -47,6 +47,13 @@ impl Parameter {
 pub(super) fn add(answer: &mut Answer, model: &Model, question: &Question) {
     if !question.sensitivity {
         return;
+    }
+    if model.has_async_calls() {
+        let cause =
+            "Sensitivities come from a method that knows no asynchronous calls, so there are none.";
+        return answer
+            .warnings
+            .push(Concern::Approximation.warn(cause, "Change the model, and run it again."));
     }
     let fit = |model: &Model| {
         let response = Solution::new(model).response;

@@ -6,7 +6,7 @@ use super::model::Model;
 use super::moments::Moments;
 use super::mva::Solution;
 use super::{diagnosis, sensitivity};
-use crate::error::Error;
+use crate::basics::Error;
 use crate::{Percentiles, Warning};
 
 /// Past this leverage, the solver's usual error in capacity is over 10% in response time.
@@ -17,9 +17,13 @@ const TESTED_SCV: f64 = 4.0;
 const SKEWED: f64 = 4.0;
 const REGULAR: f64 = 0.05;
 
-/// Answers approximately, in milliseconds.
+/// Answers approximately, in milliseconds. The method knows no asynchronous calls, so a model with
+/// any is simulated.
 pub fn solve(model: &Model, question: &Question) -> Result<Answer, Error> {
     question.check()?;
+    if model.has_async_calls() {
+        return super::simulate(model, question, 1, None);
+    }
     let solution = Solution::new(model);
     let Moments { mean, variance } = solution.response;
     if !(mean > 0.0 && (mean + variance).is_finite()) {
@@ -27,6 +31,10 @@ pub fn solve(model: &Model, question: &Question) -> Result<Answer, Error> {
         return Err(Error::Numerical(message.into()));
     }
     let throughput = model.users as f64 / (model.think + mean);
+    if let Some(rate) = model.rate.filter(|rate| throughput < 0.999 * rate) {
+        return Err(super::simulation::overloaded(rate, throughput));
+    }
+    let throughput = model.rate.unwrap_or(throughput);
     let busy: Vec<f64> = solution.loads.iter().map(|load| load * throughput).collect();
     let times = Distribution::fit(model, solution.response);
 

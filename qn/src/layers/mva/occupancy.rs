@@ -84,7 +84,7 @@ impl Occupancy {
 #[cfg(test)]
 mod tests {
     use super::Occupancy;
-    use crate::open::erlang::erlang_c;
+    use crate::exact::open::erlang::erlang_c;
 
     #[test]
     fn recovers_erlangs_delay_system_from_its_mean() {

@@ -21,7 +21,7 @@ fn each_fault_is_named() {
         ("users = 5", "users = 5000000", "from 1 to 1000000"),
         ("demand = 0.02", "demand = nan", "entry \"e1\" has demand = NaN"),
         ("demand = 0.02", "demand = 0.02, scv = -1", "has scv = -1"),
-        ("calls =", "async_calls =", "asynchronous calls are not supported"),
+        ("calls =", "send =", "`async_calls`"),
         ("calls =", "forward =", "forwarding is not supported"),
         ("threads = 3", "thread = 3", "task \"t1\" has the key `thread`"),
         ("users = 5", "format = 2\nnovelty = 1", "format = 2"),

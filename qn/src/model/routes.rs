@@ -1,0 +1,84 @@
+//! Any system as the graph that is run: a row of tiers spelt out, and the pool round all of it.
+
+use super::{Call, Class, Graph, Limit, Service, Spread, Step, System};
+
+pub(crate) struct Routes {
+    pub(crate) graph: Graph,
+    /// By class: the operation that a request starts at, and its share.
+    pub(crate) entries: Vec<(usize, f64)>,
+    /// The limits in force, each with the place of the service that has it.
+    pub(crate) limits: Vec<(Limit, usize)>,
+}
+
+impl Routes {
+    /// A service without cores that stands for a limit.
+    fn pool(&mut self, limit: Limit, workers: Option<u32>) -> usize {
+        if let Some((_, service)) = self.limits.iter().find(|(known, _)| *known == limit) {
+            return *service;
+        }
+        let service = self.graph.add_service(Service { workers, ..Service::new("", None) });
+        self.limits.extend(workers.map(|_| (limit, service)));
+        service
+    }
+
+    /// Each tier in turn, then the wait. A tier whose workers are held over the wait does it.
+    fn row(&mut self, system: &System, class: &Class) -> Vec<Step> {
+        let varies = matches!(class.spread, Spread::Shape(_));
+        let spread = if varies { class.spread.clone() } else { Spread::Scv(0.0) };
+        let mut rest =
+            Vec::from_iter((class.delay > 0.0).then_some(Step::Wait(class.delay, spread)));
+        let own = class.wait_limit.map(|size| (Limit::WaitOf(class.name.clone()), size));
+        let shared = system.wait_limit.filter(|_| class.pooled).map(|size| (Limit::Wait, size));
+        if let Some((limit, size)) = own.or(shared).filter(|_| !rest.is_empty()) {
+            let service = self.pool(limit, Some(size));
+            rest = vec![Step::Call(self.graph.add("", service, rest))];
+        }
+        let (mut steps, mut rest_at) = (Vec::new(), 0);
+        for (place, tier) in system.tiers.iter().enumerate().rev() {
+            if class.demand[place] > 0.0 {
+                let mut own = vec![Step::Work(class.demand[place], class.spread_at(place))];
+                if tier.workers.is_some() && tier.holds_wait && class.pooled {
+                    own.append(&mut rest);
+                    (rest, rest_at) =
+                        (vec![Step::Call(self.graph.add("", place, own))], steps.len());
+                } else {
+                    steps.push(Step::Call(self.graph.add("", place, own)));
+                }
+            }
+        }
+        steps.splice(rest_at..rest_at, rest);
+        steps.into_iter().rev().collect()
+    }
+
+    pub(crate) fn of(system: &System) -> Self {
+        let service = |(place, tier): (usize, &super::Tier)| Service {
+            workers: tier.workers,
+            ..Service::new(&tier.name, Some(place))
+        };
+        let graph = system.graph.clone().unwrap_or_else(|| Graph {
+            services: system.tiers.iter().enumerate().map(service).collect(),
+            operations: Vec::new(),
+        });
+        let mut limits = Vec::new();
+        for (place, Service { name, workers, quota, .. }) in graph.services.iter().enumerate() {
+            limits.extend(workers.map(|_| (Limit::WorkersOf(name.clone()), place)));
+            limits.extend(quota.map(|_| (Limit::QuotaOf(name.clone()), place)));
+        }
+        let mut routes = Self { graph, entries: Vec::new(), limits };
+        let doors =
+            [routes.pool(Limit::Workers, None), routes.pool(Limit::Workers, system.workers)];
+        for class in system.kinds().iter() {
+            let door = doors[usize::from(class.pooled)];
+            let entry = match system.entry(&class.name) {
+                Some(entry) if system.workers.is_none() => Call::to(entry),
+                Some(entry) => routes.graph.add("", door, vec![Step::Call(Call::to(entry))]),
+                None => {
+                    let steps = routes.row(system, class);
+                    routes.graph.add("", door, steps)
+                }
+            };
+            routes.entries.push((entry.operation, class.share));
+        }
+        routes
+    }
+}

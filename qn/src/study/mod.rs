@@ -1,0 +1,22 @@
+//! Questions about a system: its long run, its ceiling, its ranges and its size. This is where a
+//! solver is chosen, and where a run's records become figures.
+
+mod ceiling;
+mod effort;
+mod path;
+mod ranges;
+mod replay;
+mod simulation;
+pub mod sizing;
+mod sketch;
+mod solve;
+mod steady;
+mod tally;
+mod time_scales;
+
+pub use crate::engine::Cue;
+pub(crate) use path::Path;
+pub use replay::{Replayed, replay};
+pub use simulation::{Answered, Interval, Simulation};
+pub use sketch::sketch;
+pub(crate) use tally::{Tally, summarise};
