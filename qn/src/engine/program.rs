@@ -1,12 +1,15 @@
 //! A graph's operations as flat instructions.
 
-use crate::model::{Call, Graph, Retry, Sampler, Step};
+use crate::model::{Call, Graph, Operation, Retry, Sampler, Step};
 
 pub(super) enum Instruction {
     Work(f64, Sampler),
     Wait(f64, Sampler),
     /// Stays here until a try succeeds, or the last one fails.
     Call(usize, Retry),
+    /// A call that is only work at this service, where nothing can refuse or delay it. It is done
+    /// without a visit of its own, which keeps a row of tiers fast.
+    WorkAt(usize, f64, Sampler),
     /// Draws how many times the loop that follows is run.
     Count(f64),
     /// Leaves the loop for this place, if its count is used up.
@@ -24,7 +27,6 @@ pub(super) enum Instruction {
     End,
 }
 
-#[derive(Default)]
 pub(super) struct Program {
     pub(super) code: Vec<Instruction>,
     /// By operation: its first instruction, and its service.
@@ -33,10 +35,10 @@ pub(super) struct Program {
 
 impl Program {
     pub(super) fn compile(graph: &Graph) -> Self {
-        let mut program = Self::default();
+        let mut program = Self { code: Vec::new(), starts: Vec::new() };
         for operation in &graph.operations {
             program.starts.push((program.code.len(), operation.service));
-            operation.steps.iter().for_each(|step| program.step(step));
+            operation.steps.iter().for_each(|step| program.step(step, graph));
             program.code.push(Instruction::End);
         }
         program
@@ -60,36 +62,47 @@ impl Program {
         self.block(|after| Instruction::Fork { joined, after }, body, Instruction::End);
     }
 
-    fn call_once(&mut self, call: &Call) {
-        let body =
-            |program: &mut Self| program.code.push(Instruction::Call(call.operation, call.retry));
+    fn call_once(&mut self, call: &Call, graph: &Graph) {
+        let Operation { service, steps, .. } = &graph.operations[call.operation];
+        let at_once = graph.services[*service].workers.is_none() && call.retry.timeout.is_none();
+        let instruction = match &steps[..] {
+            [Step::Work(mean, spread)] if at_once && *mean > 0.0 => {
+                Instruction::WorkAt(*service, *mean, spread.sampler())
+            }
+            _ => Instruction::Call(call.operation, call.retry),
+        };
+        let body = |program: &mut Self| program.code.push(instruction);
         if call.asynchronous { self.fork(false, body) } else { body(self) }
     }
 
-    fn step(&mut self, step: &Step) {
+    fn step(&mut self, step: &Step, graph: &Graph) {
         let here = self.code.len();
         match step {
             Step::Work(0.0, _) | Step::Wait(0.0, _) => {}
             Step::Work(mean, spread) => self.code.push(Instruction::Work(*mean, spread.sampler())),
             Step::Wait(mean, spread) => self.code.push(Instruction::Wait(*mean, spread.sampler())),
-            Step::Call(call) if call.times == 1.0 => self.call_once(call),
+            Step::Call(call) if call.times == 1.0 => self.call_once(call, graph),
             Step::Call(call) => {
                 self.code.push(Instruction::Count(call.times));
                 self.block(
                     Instruction::CountDown,
-                    |p| p.call_once(call),
+                    |p| p.call_once(call, graph),
                     Instruction::Jump(here + 1),
                 );
             }
             Step::Parallel(steps) => {
-                steps.iter().for_each(|step| self.fork(true, |program| program.step(step)));
+                steps.iter().for_each(|step| self.fork(true, |program| program.step(step, graph)));
                 self.code.push(Instruction::Join);
             }
             Step::AtRandom(calls) => {
                 let mut weight = 1.0 + calls.iter().map(|call| call.times).sum::<f64>();
                 for call in calls {
                     let head = |otherwise| Instruction::Chance(call.times / weight, otherwise);
-                    self.block(head, |program| program.call_once(call), Instruction::Jump(here));
+                    self.block(
+                        head,
+                        |program| program.call_once(call, graph),
+                        Instruction::Jump(here),
+                    );
                     weight -= call.times;
                 }
             }

@@ -100,7 +100,7 @@ impl Replicas {
     }
 
     /// The replica that a call goes to, given a random `point` from 0 to 1.
-    #[inline]
+    #[inline(always)]
     pub(super) fn pick(&mut self, service: usize, point: f64, stations: &[Station]) -> usize {
         let Balancer { replicas, balance, turn } = &mut self.balancers[service];
         if *balance == Balance::Random {

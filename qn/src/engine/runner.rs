@@ -59,6 +59,8 @@ struct Visit {
     replica: usize,
     role: Role,
     caller: u32,
+    /// The work that it is having done: its service if that is not its own, its start and its amount.
+    working: (Option<usize>, f64, f64),
     /// Tells it from an earlier visit in the same place, whose time-out may still be set.
     serial: u32,
     /// What is left of a loop, the tries that have failed, and the branches that are running.
@@ -163,10 +165,7 @@ impl Runner {
             let limit = self.arrivals.next.min(self.clock.next).min(end);
             let mut who = match self.stations.next(limit) {
                 Some(Event::Worked(NOBODY)) => None,
-                Some(Event::Worked(who)) => {
-                    self.visits[who as usize].record.at_cores += self.stations.now;
-                    Some(who)
-                }
+                Some(Event::Worked(who)) => self.worked(who, see),
                 Some(Event::Timer(token)) if token >> 32 == 0 => Some(token as u32),
                 Some(Event::Timer(token)) => self.time_out(token),
                 None if limit == end => return,
@@ -211,6 +210,7 @@ impl Runner {
             replica,
             role,
             caller,
+            working: (None, 0.0, 0.0),
             serial,
             count: 0,
             tries: 0,
@@ -246,6 +246,45 @@ impl Runner {
         }
     }
 
+    #[inline(always)]
+    fn worked(&mut self, who: u32, see: &mut impl FnMut(&Record)) -> Option<u32> {
+        let Visit { record, working: (callee, start, work), .. } = &mut self.visits[who as usize];
+        let (&mut Record { request, class, .. }, start, end) =
+            (&mut *record, *start, self.stations.now);
+        match *callee {
+            None => {
+                (record.work, record.at_cores) =
+                    (record.work + *work, record.at_cores + end - start)
+            }
+            Some(service) => see(&Record {
+                request,
+                class,
+                service,
+                start,
+                admitted: start,
+                end,
+                work: *work,
+                at_cores: end - start,
+                ..Record::default()
+            }),
+        }
+        Some(who)
+    }
+
+    #[inline(always)]
+    fn submit(
+        &mut self,
+        who: u32,
+        replica: usize,
+        callee: Option<usize>,
+        work: f64,
+    ) -> Option<u32> {
+        self.visits[who as usize].working = (callee, self.stations.now, work);
+        let replica = &self.replicas.all[replica];
+        self.stations.change(replica.station, |host, _| host.join(who, work, replica.container));
+        None
+    }
+
     /// Takes a visit through one instruction.
     #[inline(always)]
     fn step(&mut self, who: u32, see: &mut impl FnMut(&Record)) -> Option<u32> {
@@ -254,13 +293,14 @@ impl Runner {
         visit.next += 1;
         match self.program.code[visit.next - 1] {
             Instruction::Work(mean, ref spread) => {
-                let (work, replica) =
-                    (mean * spread.draw(&mut visit.random), &self.replicas.all[visit.replica]);
-                visit.record.work += work;
-                visit.record.at_cores -= now;
-                self.stations
-                    .change(replica.station, |host, _| host.join(who, work, replica.container));
-                return None;
+                let (work, replica) = (mean * spread.draw(&mut visit.random), visit.replica);
+                return self.submit(who, replica, None, work);
+            }
+            Instruction::WorkAt(service, mean, ref spread) => {
+                let replica =
+                    self.replicas.pick(service, visit.random.random(), &self.stations.all);
+                let work = mean * spread.draw(&mut visit.random);
+                return self.submit(who, replica, Some(service), work);
             }
             Instruction::Wait(mean, ref spread) => {
                 self.stations.timers.push(now + mean * spread.draw(&mut visit.random), who.into());

@@ -44,7 +44,7 @@ impl Stations {
     }
 
     /// Runs to the next event; or else to `limit`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn next(&mut self, limit: f64) -> Option<Event> {
         loop {
             let ((due, station), woken) = (self.agenda.first(), self.timers.first());
