@@ -112,19 +112,18 @@ impl Recording {
         // One at a time: each uses every core, and together they would multiply the memory.
         let documents: BTreeMap<&Path, Document> =
             self.files().into_iter().map(open).collect::<Result<_, Error>>()?;
-        let series = |tier: &TierSource| {
-            let utilization =
-                documents[tier.utilization.path()].utilization(tier.utilization.series())?;
-            let completions =
-                documents[tier.completions.path()].completions(tier.completions.series())?;
-            let utilization = burstcast_ingest::place(utilization, &completions)?;
-            burstcast_ingest::check_overlap(&utilization, &completions)?;
-            Ok((utilization, completions))
+        let hosts = |tier: &TierSource| {
+            let done = documents[tier.completions.path()].completions(tier.completions.series())?;
+            let all = documents[tier.utilization.path()].utilizations(tier.utilization.series())?;
+            let host =
+                |busy| Ok((tier.clone(), (burstcast_ingest::match_up(busy, &done)?, done.clone())));
+            all.into_iter().map(host).collect::<Result<Vec<_>, Error>>()
         };
-        let series = in_order(self.tiers.par_iter().map(series))?;
+        let (tiers, series): (Vec<TierSource>, Vec<_>) =
+            in_order(self.tiers.par_iter().map(hosts))?.into_iter().flatten().unzip();
         // A tier runs for as long as any of its hosts does.
         let span = |tier: &TierSource| {
-            let hosts = self.tiers.iter().zip(&series).filter(|(host, _)| host.name == tier.name);
+            let hosts = tiers.iter().zip(&series).filter(|(host, _)| host.name == tier.name);
             hosts
                 .map(|(_, host)| host.0.span())
                 .fold((f64::MAX, f64::MIN), |a, b| (a.0.min(b.0), a.1.max(b.1)))
@@ -140,7 +139,7 @@ impl Recording {
             self.from.map_or(f64::NEG_INFINITY, resolve)..self.to.map_or(f64::INFINITY, resolve);
         let series: Vec<Series> = series
             .into_iter()
-            .zip(&self.tiers)
+            .zip(&tiers)
             .map(|((utilization, completions), tier)| Series {
                 withheld: Withheld::read(&documents[tier.utilization.path()], &window),
                 utilization,
@@ -148,19 +147,17 @@ impl Recording {
                 window: window.clone(),
             })
             .collect();
-        let offsets = self.offsets(&series);
-        let tiers = self.tiers.iter().zip(series).zip(&offsets);
+        let offsets = Self::offsets(&tiers, &series);
+        let tiers = tiers.iter().zip(series).zip(&offsets);
         tiers.map(|((tier, series), offsets)| Sampled::new(tier, series, offsets)).collect()
     }
 
-    fn offsets(&self, series: &[Series]) -> Vec<Vec<Stretch>> {
+    fn offsets(tiers: &[TierSource], series: &[Series]) -> Vec<Vec<Stretch>> {
         let find = |(tier, series): (&TierSource, &Series)| {
             if tier.clock_offset.is_none() { series.find_offsets() } else { Vec::new() }
         };
-        let own: Vec<Vec<Stretch>> = self.tiers.par_iter().zip(series).map(find).collect();
-        let clocks = |tier: usize| {
-            (self.tiers[tier].utilization.path(), self.tiers[tier].completions.path())
-        };
+        let own: Vec<Vec<Stretch>> = tiers.par_iter().zip(series).map(find).collect();
+        let clocks = |tier: usize| (tiers[tier].utilization.path(), tiers[tier].completions.path());
         share_offsets(&own, clocks, |tier| series[tier].utilization.may_mix_clocks())
     }
 

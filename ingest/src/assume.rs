@@ -23,6 +23,7 @@ const KEYS: &[(&str, &str)] = &[
     ("unit", "percent, fraction, millicores or nanocores"),
     ("idle", "yes or no"),
     ("cores", "the number of cores that a utilization is summed over"),
+    ("link-speed", "a network link's speed, such as 100Mbit or 10Gbit"),
     ("counts", "count, rate, per-minute or total"),
     ("silence", "a duration such as 90s or 10m"),
     ("duration-field", "the field of a log that holds the duration, or none"),
@@ -117,6 +118,7 @@ impl Hints {
             ("unit", "nanocores") => self.given.unit = Some(Unit::Nanocores),
             ("idle", "yes" | "no") => self.given.idle = Some(lower == "yes"),
             ("cores", count) => self.given.cores = Some(count.parse().ok().filter(|&n| n > 0)?),
+            ("link-speed", text) => self.given.link_speed = Some(bits_a_second(text)?),
             ("counts", "count") => self.given.counts = Some(Counts::Count),
             ("counts", "rate") => self.given.counts = Some(Counts::Rate(1.0)),
             ("counts", "per-minute") => self.given.counts = Some(Counts::Rate(60.0)),
@@ -133,6 +135,13 @@ impl Hints {
 
 fn formats() -> impl Iterator<Item = &'static str> {
     FORMATS.iter().map(|format| format.key)
+}
+
+fn bits_a_second(text: &str) -> Option<f64> {
+    let (number, unit) = text.split_at(text.find(['m', 'g'])?);
+    ["", "bit", "bit/s", "bps"].contains(&&unit[1..]).then_some(())?;
+    let size = if unit.starts_with('m') { 1e6 } else { 1e9 };
+    Some(size * number.trim().parse::<f64>().ok()?).filter(|speed| (1.0..1e15).contains(speed))
 }
 
 fn encoding(name: &str) -> Option<&'static Encoding> {

@@ -19,9 +19,9 @@ pub(crate) enum Counted {
 /// The number of requests that were completed in each interval.
 #[derive(Clone, Debug)]
 pub struct Completions {
-    origin: Origin,
+    pub(crate) origin: Origin,
     pub(crate) counted: Counted,
-    activity: Option<Arc<Activity>>,
+    pub(crate) activity: Option<Arc<Activity>>,
     pub(crate) requests: Option<Arc<Requests>>,
     /// The parts of a sum of counts.
     parts: Arc<[(String, Track)]>,

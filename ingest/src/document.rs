@@ -46,6 +46,7 @@ pub struct Document {
     series: Vec<Series>,
     hints: Hints,
     notes: Notes,
+    has_hosts: bool,
 }
 
 impl Document {
@@ -57,9 +58,9 @@ impl Document {
     pub fn open(path: &Path, hints: &Hints) -> Result<Self, Error> {
         let (file, hints) = (path.display().to_string(), hints.fork());
         let shown = if file == "-" { "standard input" } else { &file };
-        let Contents { format, series, notes } =
+        let Contents { format, series, notes, has_hosts } =
             files::read(path, &hints).map_err(|error| error.in_file(shown))?;
-        Ok(Self { file, format, series, hints, notes })
+        Ok(Self { file, format, series, hints, notes, has_hosts })
     }
 
     /// The name of the format.
@@ -77,7 +78,21 @@ impl Document {
     /// # Errors
     /// There is no such series, several fit, or its values are no utilization.
     pub fn utilization(&self, series: Option<&str>) -> Result<Utilization, Error> {
-        self.take(series, Some(Role::Utilization), Utilization::new)
+        self.take(&self.series, series, Some(Role::Utilization), Utilization::new)
+    }
+
+    /// The same, for each host: a glob's files are several hosts' if they name different ones and
+    /// cover the same time.
+    ///
+    /// # Errors
+    /// As for [`utilization`](Self::utilization), on any of the hosts.
+    pub fn utilizations(&self, series: Option<&str>) -> Result<Vec<Utilization>, Error> {
+        let role = Some(Role::Utilization);
+        if !self.has_hosts || select(&self.series, series, role).is_ok() {
+            return Ok(vec![self.utilization(series)?]);
+        }
+        let hosts = self.series.chunk_by(|a, b| a.host == b.host);
+        hosts.map(|own| self.take(own, series, role, Utilization::new)).collect()
     }
 
     /// A series as completions. `a+b` adds series, and `None` takes the only one that fits.
@@ -85,7 +100,7 @@ impl Document {
     /// # Errors
     /// There is no such series, several fit, or its values are no counts.
     pub fn completions(&self, series: Option<&str>) -> Result<Completions, Error> {
-        self.take(series, Some(Role::Completions), Completions::new)
+        self.take(&self.series, series, Some(Role::Completions), Completions::new)
     }
 
     /// Describes a series in the role that it seems to have.
@@ -93,17 +108,17 @@ impl Document {
     /// # Errors
     /// There is no such series, or it cannot be used.
     pub fn summary(&self, series: &str) -> Result<Summary, Error> {
-        self.take(Some(series), None, summarise)
+        self.take(&self.series, Some(series), None, summarise)
     }
 
     fn take<T>(
         &self,
+        all: &[Series],
         wanted: Option<&str>,
         role: Option<Role>,
         convert: fn(&[&Series], &Hints, Origin) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let parts =
-            select(&self.series, wanted, role).map_err(|error| error.in_file(&self.file))?;
+        let parts = select(all, wanted, role).map_err(|error| error.in_file(&self.file))?;
         let names: Vec<&str> = parts.iter().map(|part| part.name.as_str()).collect();
         let label = format!("{}#{}", self.file, names.join("+"));
         let mut notes = self.notes.clone();
@@ -112,7 +127,7 @@ impl Document {
                 return Err(fault.clone().in_file(&label));
             }
             notes.extend(&part.notes);
-            if wanted.is_none() && part.role.is_none() && self.series.len() > 1 {
+            if wanted.is_none() && part.role.is_none() && all.len() > 1 {
                 let (name, role) = (quote(&part.name), role.map_or("series", Role::name));
                 notes
                     .guesses
@@ -123,7 +138,7 @@ impl Document {
             && only.role.is_none()
             && meaning::is_idle(&parts, false, &self.hints.fork(), &mut Notes::default())
                 .is_ok_and(|idle| idle)
-            && let Some(wait) = self.series.iter().find(|s| s.words().is_waiting())
+            && let Some(wait) = all.iter().find(|s| s.words().is_waiting())
         {
             let sum = quote(&format!("{}+{}", only.name, wait.name));
             notes.warn(format!("waiting counts as busy; to leave it out, add it, as in {sum}"));

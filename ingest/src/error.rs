@@ -86,6 +86,12 @@ fn quote_up_to(text: &str, length: usize) -> String {
 pub(crate) struct Notes {
     pub guesses: Vec<String>,
     pub warnings: Vec<String>,
+    /// The seconds east of UTC that the stamps state.
+    pub offset: Option<i32>,
+    /// Whether they state none, and were taken as UTC.
+    pub is_zone_assumed: bool,
+    /// Whether nothing states the unit of a log's durations.
+    pub is_unit_guessed: bool,
 }
 
 impl Notes {
@@ -99,6 +105,9 @@ impl Notes {
     }
 
     pub fn extend(&mut self, other: &Self) {
+        self.offset = self.offset.or(other.offset);
+        self.is_unit_guessed |= other.is_unit_guessed;
+        self.is_zone_assumed |= other.is_zone_assumed;
         other.guesses.iter().for_each(|guess| add(&mut self.guesses, guess.clone()));
         other.warnings.iter().for_each(|warning| self.warn(warning));
     }

@@ -1,10 +1,10 @@
-//! One source in several files, such as runs or rotated logs.
+//! One source in several files, such as runs, rotated logs or the hosts of a tier.
 
 use crate::choose;
 use crate::error::{Error, Notes, Result, refuse};
 use crate::hints::Hints;
 use crate::limits;
-use crate::series::{Habit, Series};
+use crate::series::{Data, Habit, Series};
 use crate::text::Text;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -14,6 +14,8 @@ pub struct Contents {
     pub format: &'static str,
     pub series: Vec<Series>,
     pub notes: Notes,
+    /// Whether its series are those of several hosts, one host after another.
+    pub has_hosts: bool,
 }
 
 /// Reads a file, or else all the files that `path` matches as a glob.
@@ -21,7 +23,7 @@ pub fn read(path: &Path, hints: &Hints) -> Result<Contents> {
     let Some(paths) = matches(path)? else {
         return Text::open(path, hints).and_then(|text| read_text(text, hints));
     };
-    let (mut joined, mut notes) = (None::<Contents>, Notes::default());
+    let (mut hosts, mut notes) = (Vec::<(String, Contents)>::new(), Notes::default());
     for path in paths {
         let file = path.display().to_string();
         let text = Text::open(&path, hints).map_err(|error| error.in_file(&file))?;
@@ -32,15 +34,35 @@ pub fn read(path: &Path, hints: &Hints) -> Result<Contents> {
         let part = read_text(text, hints).map_err(|error| error.in_file(&file))?;
         notes.extend(&Notes { warnings: Vec::new(), ..part.notes.clone() });
         part.notes.warnings.iter().for_each(|warning| notes.warn(format!("{file}: {warning}")));
-        match &mut joined {
-            Some(joined) => join(joined, part, &file).map_err(|error| error.in_file(&file))?,
-            None => joined = Some(part),
+        match hosts.iter_mut().find(|(_, own)| own.series[0].host == part.series[0].host) {
+            Some((_, own)) => join(own, part, &file).map_err(|error| error.in_file(&file))?,
+            None => hosts.push((file, part)),
         }
     }
-    let Some(joined) = joined else {
+    // One host may have taken over from another, and then its files only continue the other's.
+    let mut spans = Vec::from_iter(hosts.iter().filter_map(|(_, own)| span(&own.series[0])));
+    spans.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let has_hosts = spans.windows(2).any(|pair| pair[1].0 < pair[0].1);
+    for series in hosts.iter_mut().flat_map(|(_, own)| &mut own.series).filter(|_| has_hosts) {
+        let host = series.host.clone().unwrap_or_default();
+        series.tags.extend([series.name.clone(), host.clone()]);
+        (series.name, series.joined) = (format!("{host},{}", series.name), true);
+    }
+    let mut parts = hosts.into_iter();
+    let Some((_, mut joined)) = parts.next() else {
         refuse!("every file that it matches is empty. Check that the recording ran.");
     };
-    Ok(Contents { notes, ..joined })
+    parts.try_for_each(|(file, part)| {
+        join(&mut joined, part, &file).map_err(|e| e.in_file(&file))
+    })?;
+    Ok(Contents { notes, has_hosts, ..joined })
+}
+
+/// The first and the last stamp of a host's series.
+fn span(series: &Series) -> Option<(f64, f64)> {
+    let (Data::Points(points), Some(_)) = (&series.data, &series.host) else { return None };
+    let times = points.times.iter().copied();
+    times.clone().reduce(f64::min).zip(times.reduce(f64::max))
 }
 
 fn read_text(mut text: Text, hints: &Hints) -> Result<Contents> {
@@ -48,12 +70,10 @@ fn read_text(mut text: Text, hints: &Hints) -> Result<Contents> {
         refuse!("the file is empty. Check that the recording or the export ran.");
     }
     let (format, mut series) = choose::read(&mut text, hints)?;
-    for series in
-        series.iter_mut().filter(|series| text.is_workbook && series.habit == Habit::Unknown)
-    {
+    for series in series.iter_mut().filter(|own| text.is_workbook && own.habit == Habit::Unknown) {
         series.habit = Habit::Spreadsheet;
     }
-    Ok(Contents { format, series, notes: text.notes })
+    Ok(Contents { format, series, notes: text.notes, has_hosts: false })
 }
 
 /// The files in the order of their names; `None` if the path is no glob.

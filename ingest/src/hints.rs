@@ -93,6 +93,7 @@ overrides! {
     unit: Unit,
     idle: bool,
     cores: u32,
+    link_speed: f64,
     counts: Counts,
     silence: f64,
     duration_field: String,

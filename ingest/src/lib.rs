@@ -8,12 +8,12 @@
 //! and times; series and logs; the formats; and last choosing and joining.
 //!
 //! ```no_run
-//! use burstcast_ingest::{Document, Hints, align, check_overlap};
+//! use burstcast_ingest::{Document, Hints, align, match_up};
 //!
 //! let hints = Hints::default();
 //! let busy = Document::open("sar.txt".as_ref(), &hints)?.utilization(Some("cpu1"))?;
 //! let done = Document::open("requests.csv.gz".as_ref(), &hints)?.completions(None)?;
-//! check_overlap(&busy, &done)?;
+//! let busy = match_up(busy, &done)?;
 //! let samples = align(&busy, &done, f64::NEG_INFINITY..f64::INFINITY, 0.0);
 //! println!("{} samples of {} s", samples.start.len(), samples.interval);
 //! # Ok::<(), burstcast_ingest::Error>(())
@@ -27,6 +27,7 @@ mod csv;
 mod document;
 mod error;
 mod files;
+mod follow;
 mod formats;
 mod hints;
 mod limits;
@@ -53,9 +54,9 @@ pub use hints::Hints;
 pub use load::Load;
 pub use load_test::{LoadTestRow, read_load_test};
 pub use log::{Request, Requests};
-pub use overlap::check_overlap;
+pub use overlap::{check_overlap, match_up};
 pub use place::place;
-pub use series::Role;
+pub use series::{DeviceReport, Resource, Role};
 pub use source::Source;
 pub use time::{format_time, parse_time};
 pub use utilization::Utilization;

@@ -17,7 +17,7 @@ impl Origin {
     pub fn report_unused(&mut self, hints: &Hints, role: Role) {
         let others: &[&str] = match role {
             Role::Utilization => &["counts", "silence", "duration-field", "duration-unit"],
-            Role::Completions => &["unit", "idle", "cores", "start", "step"],
+            Role::Completions => &["unit", "idle", "cores", "link-speed", "start", "step"],
         };
         for key in hints.unused() {
             if others.contains(&key.as_str()) {

@@ -9,7 +9,6 @@ use serde_json::Value;
 /// Files that people mistake for a trace: texts that all stand near the start, and what to say.
 #[rustfmt::skip]
 const MISTAKEN: &[(&[&str], &str)] = &[
-    (&["top - ", "load average"], "the output of `top`, whose first figures are no interval's. Record with `sar -u 1`, or with `pidstat 1` for a process"),
     (&["<sysstat"], "the XML of `sadf -x`. Convert the recording with `sadf -d` or `sadf -j`"),
     (&["Name", "Request Count", "Failure Count", "Median Response Time"], "Locust's summary, which has no times. Give the file that ends in _stats_history.csv"),
     (&["Label", "# Samples"], "JMeter's summary, which has no times. Give the results that `jmeter -l FILE` saves"),

@@ -4,17 +4,26 @@ use crate::error::{Error, Notes, Result, quote, refuse};
 use crate::hints::{Hints, Unit};
 use crate::origin::Origin;
 use crate::series::meaning::{self, OVERSHOOT};
-use crate::series::{Data, Role, Series, Track};
+use crate::series::{
+    Beside, Data, DeviceReport, Interval, Resource, Role, Series, Track, Unplaced,
+};
 use crate::text::key;
 use crate::time::format_time;
 
-pub const UNPLACED: &str = "the reports have no time stamps, so their times count from zero until they are matched to \
-    a log; record with -t, or give the first one's time with --assume start=TIME";
-
-/// A recording without stamps, whose times count from zero.
-#[derive(Clone, Copy, Debug)]
-pub struct Unplaced {
-    pub step_is_known: bool,
+impl Unplaced {
+    pub(crate) fn warning(&self) -> &'static str {
+        match self {
+            Self::Undated => {
+                "the reports have no date, so they lie in 1970 until they are matched to a log; \
+                 give the first one's day with --assume date=YYYY-MM-DD"
+            }
+            Self::Unstamped(_) => {
+                "the reports have no time stamps, so their times count from zero until they are \
+                 matched to a log; record with -t, or give the first one's time with --assume \
+                 start=TIME"
+            }
+        }
+    }
 }
 
 /// The fraction of each interval, from 0 to 1, for which a resource was busy.
@@ -23,10 +32,10 @@ pub struct Utilization {
     pub(crate) origin: Origin,
     pub(crate) track: Track,
     cores: Option<u32>,
-    iowait: Option<f64>,
-    steal: Option<f64>,
+    pub(crate) beside: Beside,
     joined: bool,
     pub(crate) unplaced: Option<Unplaced>,
+    pub(crate) is_step_stated: bool,
 }
 
 impl Utilization {
@@ -78,20 +87,30 @@ impl Utilization {
             track.map(|interval| 1.0 - interval.value);
         }
         track.map(|interval| (interval.value.clamp(0.0, 1.0) * 1e12).round() / 1e12);
-        let mean = |of: fn(&Series) -> Option<f64>| {
-            parts.iter().map(|part| Some(of(part)? * weight(part))).sum()
-        };
+        let mut beside = parts[0].beside.clone();
+        parts[1..].iter().for_each(|part| beside.extend(&part.beside));
+        beside.device.retain(|_| parts.len() == 1);
+        beside.device.sort_by(|a, b| a.end.total_cmp(&b.end));
         let summed_over =
             parts.iter().all(|part| part.role.is_none()).then(|| hints.cores()).flatten();
-        let (iowait, steal) = (mean(|part| part.iowait), mean(|part| part.steal));
-        let joined = parts[0].joined;
-        let unplaced =
-            parts[0].unplaced.then(|| Unplaced { step_is_known: hints.step().is_some() });
-        if unplaced.is_some() {
-            origin.notes.warn(UNPLACED);
-        }
+        let (joined, unplaced) = (parts[0].joined, parts[0].unplaced.clone());
+        let is_step_stated =
+            matches!(unplaced, Some(Unplaced::Unstamped(_))) && hints.step().is_some();
+        unplaced.iter().for_each(|unplaced| origin.notes.warn(unplaced.warning()));
         origin.report_unused(hints, Role::Utilization);
-        Ok(Self { origin, track, cores: summed_over.or(cores), iowait, steal, joined, unplaced })
+        let cores = summed_over.or(cores);
+        Ok(Self { origin, track, cores, beside, joined, unplaced, is_step_stated })
+    }
+
+    /// Moves each interval, and drops those that have no new time.
+    pub(crate) fn retime(&mut self, new: impl Fn(f64) -> Option<f64>) {
+        let moved =
+            |own: &Interval| Some(Interval { start: new(own.start)?, end: new(own.end)?, ..*own });
+        self.track.intervals = self.track.intervals.iter().filter_map(moved).collect();
+        self.track.intervals.sort_by(|a, b| a.end.total_cmp(&b.end));
+        let device = &mut self.beside.device;
+        device.retain_mut(|report| new(report.end).map(|end| report.end = end).is_some());
+        device.sort_by(|a, b| a.end.total_cmp(&b.end));
     }
 
     /// `FILE#SERIES`.
@@ -142,12 +161,27 @@ impl Utilization {
 
     /// The mean fraction of time spent waiting for I/O, which does not count as busy.
     pub fn iowait(&self) -> Option<f64> {
-        self.iowait
+        self.beside.iowait.get()
     }
 
     /// The mean fraction of time taken by the hypervisor, which does not count as busy.
     pub fn steal(&self) -> Option<f64> {
-        self.steal
+        self.beside.steal.get()
+    }
+
+    /// The share of the intervals in which the host swapped pages in or out.
+    pub fn swapping(&self) -> Option<f64> {
+        self.beside.swapping.get()
+    }
+
+    /// What was busy, as far as the file says.
+    pub fn resource(&self) -> Resource {
+        self.beside.resource
+    }
+
+    /// A disk's reports in time order, where its tool gives more than busy time.
+    pub fn device(&self) -> &[DeviceReport] {
+        &self.beside.device
     }
 }
 

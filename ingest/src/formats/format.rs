@@ -16,10 +16,29 @@ pub struct Format {
 
 pub type Found = Result<Vec<Series>>;
 
+type ReadLines = fn(&mut Text, &Hints) -> Found;
+type ReadCsv = fn(&mut Text, &Layout, &Hints) -> Found;
+/// A file may hold several documents, as when the pages of a query are appended.
+type ReadJson = fn(&[Value], &Hints, &mut Notes) -> Found;
+type Name = &'static str;
+
 pub enum Reader {
     /// Recognised by the head of the text.
-    Lines(fn(&str) -> bool, fn(&mut Text, &Hints) -> Found),
-    Csv(fn(&Layout) -> bool, fn(&mut Text, &Layout, &Hints) -> Found),
-    /// A file may hold several documents, as when the pages of a query are appended.
-    Json(fn(&Value) -> bool, fn(&[Value], &Hints, &mut Notes) -> Found),
+    Lines(fn(&str) -> bool, ReadLines),
+    Csv(fn(&Layout) -> bool, ReadCsv),
+    Json(fn(&Value) -> bool, ReadJson),
+}
+
+impl Format {
+    pub const fn lines(key: Name, name: Name, test: fn(&str) -> bool, read: ReadLines) -> Self {
+        Self { key, name, reader: Reader::Lines(test, read) }
+    }
+
+    pub const fn csv(key: Name, name: Name, test: fn(&Layout) -> bool, read: ReadCsv) -> Self {
+        Self { key, name, reader: Reader::Csv(test, read) }
+    }
+
+    pub const fn json(key: Name, name: Name, test: fn(&Value) -> bool, read: ReadJson) -> Self {
+        Self { key, name, reader: Reader::Json(test, read) }
+    }
 }

@@ -29,6 +29,7 @@ pub const FORMATS: &[Format] = &[
     hosts::dstat::FORMAT,
     hosts::collectl::FORMAT,
     hosts::atopsar::FORMAT,
+    hosts::top::FORMAT,
     hosts::pidstat::FORMAT,
     hosts::sadf_csv::FORMAT,
     hosts::vmstat::FORMAT,

@@ -4,18 +4,14 @@ use super::json;
 use super::logs::request_log;
 use crate::csv::Layout;
 use crate::error::{Notes, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::table;
 use crate::hints::Hints;
 use crate::limits;
 use crate::text::Text;
 use serde_json::Value;
 
-pub const FORMAT: Format = Format {
-    key: "json-table",
-    name: "a list of JSON records",
-    reader: Reader::Json(recognise, read),
-};
+pub const FORMAT: Format = Format::json("json-table", "a list of JSON records", recognise, read);
 
 fn recognise(document: &Value) -> bool {
     document.as_object().is_some_and(|fields| fields.keys().any(|key| crate::csv::names_time(key)))

@@ -37,6 +37,6 @@ pub struct Request {
     pub duration: f32,
     /// Its place in [`Requests::classes`].
     pub class: u16,
-    /// Whether it had a status of 500 or more or no reply, or the load generator failed it.
+    /// Whether it had a status of 500 or more, timed out or got no reply, or the load generator failed it.
     pub failed: bool,
 }

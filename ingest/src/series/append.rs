@@ -1,6 +1,6 @@
 //! Continues a series with its part from another file.
 
-use super::{Data, Points, Series};
+use super::{Data, Points, Series, Unplaced};
 use crate::error::{Error, Result};
 use std::sync::Arc;
 
@@ -11,11 +11,21 @@ impl Series {
     }
 
     /// A part that does not fit spoils only this series, which may not be the one that is wanted.
-    pub fn append(&mut self, other: Self, file: &str) -> Result<()> {
-        let (held, added) = (self.held() as f64, other.held() as f64);
-        let mean = |a: Option<f64>, b: Option<f64>| Some((a? * held + b? * added) / (held + added));
-        (self.iowait, self.steal) =
-            (mean(self.iowait, other.iowait), mean(self.steal, other.steal));
+    pub fn append(&mut self, mut other: Self, file: &str) -> Result<()> {
+        // Runs without stamps are laid end to end, until each is matched to the log.
+        if let (Some(Unplaced::Unstamped(runs)), Some(Unplaced::Unstamped(more))) =
+            (&mut self.unplaced, &other.unplaced)
+            && let (Data::Points(own), Data::Points(theirs)) = (&self.data, &mut other.data)
+            && let (Some(last), Some(&step)) = (own.times.last(), own.lengths.first())
+        {
+            let shift = last + f64::from(step);
+            runs.extend(more.iter().map(|start| start + shift));
+            Arc::make_mut(&mut theirs.times).iter_mut().for_each(|time| *time += shift);
+            other.beside.device.iter_mut().for_each(|report| report.end += shift);
+        }
+        self.beside.extend(&other.beside);
+        let lack = |series: &Self| series.unplaced.as_ref().map(std::mem::discriminant);
+        let is_stamped_alike = lack(self) == lack(&other);
         self.notes.extend(&other.notes);
         if let (Some(own), Some(theirs)) = (&mut self.activity, &other.activity) {
             Arc::make_mut(own).merge(theirs);
@@ -26,7 +36,7 @@ impl Series {
                 None
             }
             (Data::Log(own), Data::Log(theirs)) => own.merge(&theirs).map(|()| None)?,
-            _ if self.unplaced || other.unplaced => Some("or an earlier one has no time stamps"),
+            _ if !is_stamped_alike => Some("or an earlier one has no time stamps"),
             _ if self.cores != other.cores => Some("has another number of cores"),
             (Data::Points(own), Data::Points(theirs)) => own.append(theirs),
             _ => Some("holds another kind of series under this name"),

@@ -1,11 +1,13 @@
 //! A series as a format hands it over, and the shared steps from there to intervals.
 
 mod append;
+mod beside;
 pub mod meaning;
 mod step;
 mod track;
 mod words;
 
+pub use beside::{Beside, DeviceReport, Mean, Resource};
 pub use step::median;
 pub use track::{Interval, Track};
 pub use words::Words;
@@ -37,8 +39,9 @@ impl Role {
 }
 
 /// What a source tends to give, which sways a guess.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Habit {
+    #[default]
     Unknown,
     /// The result of a query: a rate or a running total, and seldom a count.
     Query,
@@ -81,7 +84,23 @@ pub enum Data {
     Log(Box<Tally>),
 }
 
+impl Default for Data {
+    fn default() -> Self {
+        Self::Points(Points::default())
+    }
+}
+
+/// What a recording's times lack until they are matched to a log.
+#[derive(Clone, Debug)]
+pub enum Unplaced {
+    /// They are times of day, on the first day of 1970.
+    Undated,
+    /// They count the reports from zero. Each run begins at one of these.
+    Unstamped(Vec<f64>),
+}
+
 /// One named series. What the format knows is set; the rest is guessed when the series is used.
+#[derive(Default)]
 pub struct Series {
     pub name: String,
     /// Labels and other names that select it.
@@ -95,13 +114,13 @@ pub struct Series {
     pub habit: Habit,
     /// Whether it shares its rows with series that may come from other hosts.
     pub joined: bool,
-    /// Whether its times count from the start of a recording that has no stamps.
-    pub unplaced: bool,
+    /// The host that its file names.
+    pub host: Option<String>,
+    pub unplaced: Option<Unplaced>,
     /// A part or a variant of another series, taken only when it is named.
     pub secondary: bool,
     pub cores: Option<u32>,
-    pub iowait: Option<f64>,
-    pub steal: Option<f64>,
+    pub beside: Beside,
     pub activity: Option<Arc<Activity>>,
     pub notes: Notes,
     /// Why it cannot be used. The file's other series still can.
@@ -111,25 +130,7 @@ pub struct Series {
 impl Series {
     pub fn new(name: impl Into<String>, data: Data) -> Self {
         let name = name.into();
-        Self {
-            description: name.clone(),
-            name,
-            tags: Vec::new(),
-            data,
-            role: None,
-            unit: None,
-            counts: None,
-            habit: Habit::Unknown,
-            joined: false,
-            unplaced: false,
-            secondary: false,
-            cores: None,
-            iowait: None,
-            steal: None,
-            activity: None,
-            notes: Notes::default(),
-            fault: None,
-        }
+        Self { description: name.clone(), name, data, ..Self::default() }
     }
 
     pub fn from_pairs(name: impl Into<String>, pairs: Vec<(f64, f64)>, edge: Edge) -> Self {

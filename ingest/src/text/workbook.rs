@@ -52,8 +52,7 @@ fn cells(book: &mut Book, name: &str) -> Result<Vec<Cell>> {
         Error::new(format!("the sheet {} cannot be read ({error}). Save it as CSV.", quote(name)))
     };
     let (mut cells, mut size) = (Vec::new(), 0);
-    let mut add = |place, data: &Data| {
-        let text = text(data);
+    let mut add = |place, text: String| {
         size += text.len() + size_of::<Cell>();
         cells.extend((!text.is_empty()).then_some((place, text)));
         if size > 4 * limits::WHOLE { Err(too_large()) } else { Ok(()) }
@@ -64,21 +63,33 @@ fn cells(book: &mut Book, name: &str) -> Result<Vec<Cell>> {
             Err(calamine::XlsxError::NotAWorksheet(_)) => return Ok(Vec::new()),
             other => other.map_err(|error| damaged(&error))?,
         };
-        while let Some(cell) = reader.next_cell().map_err(|error| damaged(&error))? {
-            add(cell.get_position(), &cell.get_value().clone().into())?;
+        while let Some((cell, style)) =
+            reader.next_cell_with_style_id().map_err(|error| damaged(&error))?
+        {
+            let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
+            let code = format.map_or("", |format| &format.format_code);
+            add(cell.get_position(), text(&cell.get_value().clone().into(), code))?;
         }
     } else {
         let range = book.worksheet_range(name).map_err(|error| damaged(&error))?;
         let (top, left) = range.start().unwrap_or_default();
         for (row, column, data) in range.used_cells() {
-            add((top + row as u32, left + column as u32), data)?;
+            add((top + row as u32, left + column as u32), text(data, ""))?;
         }
     }
     Ok(cells)
 }
 
-fn text(data: &Data) -> String {
-    let Data::DateTime(time) = data else { return data.to_string().replace(['\n', '\r'], " ") };
+/// A cell as it is shown under the format `code`, but with all of its digits.
+fn text(data: &Data, code: &str) -> String {
+    // A sign in quotes, or after a backslash, is only printed.
+    let is_percentage =
+        code.split('"').step_by(2).any(|part| part.replace("\\%", "").contains('%'));
+    let time = match data {
+        Data::DateTime(time) => time,
+        Data::Float(share) if is_percentage => return format!("{:.10}%", 100.0 * share),
+        _ => return data.to_string().replace(['\n', '\r'], " "),
+    };
     // Dates end with the year 9999.
     if !(0.0..2_958_465.0).contains(&time.as_f64()) {
         return time.as_f64().to_string();
@@ -86,7 +97,8 @@ fn text(data: &Data) -> String {
     let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
     let clock = format!("{hour:02}:{minute:02}:{second:02}.{milli:03}");
     match (time.as_f64(), time.as_f64().fract()) {
-        (..1.0, _) => clock,
+        // Times that were filled down run on past midnight, into the first days of 1900.
+        (..400.0, _) => clock,
         (_, 0.0) => format!("{year}-{month:02}-{day:02}"),
         _ => format!("{year}-{month:02}-{day:02} {clock}"),
     }

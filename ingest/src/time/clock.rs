@@ -12,6 +12,7 @@ pub const DAY: f64 = 86_400.0;
 /// The spreadsheet's number for 1 January 1970.
 const SERIAL_1970: f64 = 25_569.0;
 
+#[derive(Default)]
 pub struct Clock {
     hints: Hints,
     zone: Option<TimeZone>,
@@ -28,29 +29,13 @@ pub struct Clock {
     time_of_day: f64,
     last_date: Option<(Written, i64)>,
     previous: Option<f64>,
-    assumed_utc: bool,
     assumed_meaning: bool,
     notes: Notes,
 }
 
 impl Clock {
     pub fn new(hints: &Hints) -> Self {
-        Self {
-            hints: hints.clone(),
-            zone: hints.zone.clone(),
-            header_zone: Zone::Unstated,
-            origin: None,
-            order: None,
-            year: None,
-            serial: None,
-            day: None,
-            time_of_day: 0.0,
-            last_date: None,
-            previous: None,
-            assumed_utc: false,
-            assumed_meaning: false,
-            notes: Notes::default(),
-        }
+        Self { hints: hints.clone(), zone: hints.zone.clone(), ..Self::default() }
     }
 
     /// Takes the zone that a header states. The user's zone is kept if it agrees, since it also
@@ -155,8 +140,18 @@ impl Clock {
     }
 
     /// Dates the stamps that follow, where they give only a time of day.
-    pub fn start_day(&mut self, day: i64) {
-        (self.day, self.time_of_day) = (Some(day), 0.0);
+    pub fn start_day(&mut self, stamp: &Stamp) -> Result<()> {
+        if let Some(date) = stamp.date() {
+            (self.day, self.time_of_day) = (Some(self.day_of(date)?), 0.0);
+        }
+        Ok(())
+    }
+
+    /// Puts them on the first day of 1970 if no date is known, and says whether it did.
+    pub fn start_undated(&mut self) -> bool {
+        let is_undated = self.day().is_err();
+        self.day = self.day.or(is_undated.then_some(0));
+        is_undated
     }
 
     pub fn day(&self) -> Result<i64> {
@@ -190,7 +185,7 @@ impl Clock {
         let start = clock
             .read(&start)
             .map_err(|error| Error::new(format!("in --assume start, {error}")))?;
-        self.assumed_utc |= clock.assumed_utc;
+        self.notes.is_zone_assumed |= clock.notes.is_zone_assumed;
         Ok(Some(start))
     }
 
@@ -239,9 +234,13 @@ impl Clock {
     #[inline]
     fn offset(&mut self, local: f64, zone: Zone) -> Result<Option<i32>> {
         let (name, meanings) = match zone {
-            Zone::Offset(offset) => return Ok(Some(offset)),
-            Zone::Unclear if self.hints.zone.is_none() => return Err(unclear_zone()),
-            Zone::Unclear | Zone::Unstated => return Ok(None),
+            Zone::Offset(offset) => return Ok(Some(*self.notes.offset.insert(offset))),
+            Zone::Unclear(name) if self.hints.zone.is_none() => refuse!(
+                "the zone {} is unknown or has several meanings. Name the zone with --zone, as in \
+                 --zone Asia/Kolkata.",
+                quote(String::from_utf8_lossy(&name).trim())
+            ),
+            Zone::Unclear(_) | Zone::Unstated => return Ok(None),
             Zone::Likely(at) => SEVERAL[usize::from(at)],
         };
         // The user's zone may be meant for another file, so it only chooses among the meanings.
@@ -269,7 +268,7 @@ impl Clock {
             self.zone = self.hints.zone.clone().filter(agrees).or(Some(TimeZone::fixed(stated)));
         }
         let Some(zone) = &self.zone else {
-            self.assumed_utc = true;
+            self.notes.is_zone_assumed = true;
             return Ok(local);
         };
         let candidates = offsets(zone, local)?;
@@ -294,9 +293,16 @@ impl Clock {
 
     pub fn report(&self, notes: &mut Notes) {
         notes.extend(&self.notes);
-        if self.assumed_utc {
+        if self.notes.is_zone_assumed {
             let what = "The stamps state no zone and are taken as UTC; override with --zone ZONE";
             notes.guesses.push(what.into());
+        } else if self.hints.zone.is_some()
+            && self.previous.is_none()
+            && self.notes.offset.is_some()
+        {
+            notes
+                .guesses
+                .push("The file states its own zone, so --zone has no effect on it".into());
         }
     }
 }
@@ -339,11 +345,4 @@ pub fn no_stamp(text: &str) -> Error {
          its digits.",
         quote(text)
     ))
-}
-
-fn unclear_zone() -> Error {
-    Error::new(
-        "the zone's abbreviation is unknown or has several meanings. Name the zone with --zone, \
-         as in --zone Asia/Kolkata.",
-    )
 }

@@ -257,7 +257,7 @@ impl Parts {
             && (3..=5).contains(&word.len())
             && word.bytes().all(|b| b.is_ascii_uppercase())
         {
-            self.zone.get_or_insert(Zone::Unclear);
+            self.zone.get_or_insert(Zone::unclear(word));
         } else if self.found == 0 && self.clock.is_none() && !self.strange_word {
             // A weekday, in any language.
             self.strange_word = true;

@@ -3,15 +3,23 @@
 use jiff::tz::{Offset, TimeZone, TimeZoneDatabase};
 
 /// What a stamp, or the header above it, says of its zone.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Zone {
+    #[default]
     Unstated,
     /// Seconds east of UTC.
     Offset(i32),
     /// An abbreviation with a usual meaning and another: its place in [`SEVERAL`].
     Likely(u8),
     /// An abbreviation that is unknown, or has no usual meaning, such as IST and CST.
-    Unclear,
+    Unclear([u8; 5]),
+}
+
+impl Zone {
+    pub fn unclear(name: &str) -> Self {
+        let mut letters = name.bytes().map(|byte| byte.to_ascii_uppercase());
+        Self::Unclear([(); 5].map(|()| letters.next().unwrap_or(b' ')))
+    }
 }
 
 /// Each with its minutes east of UTC, the usual first. The others are Manila, Havana and Dhaka.

@@ -43,3 +43,25 @@ fn runs_of_utilization_join_but_hosts_do_not() {
     assert_refused(open_all(&[("a1", run(0.0, &first)), ("a2", log(0..3))]), &["a2", "one kind"]);
     assert_refused(open_all(&[]), &["none matches"]);
 }
+
+#[test]
+fn files_that_name_different_hosts_at_one_time_are_those_hosts() {
+    let sar = |host: &str, minute: u32, busy: u32| {
+        let row = |second: u32| format!("23:{minute}:0{second} all {busy} {}\n", 100 - busy);
+        let head = format!(
+            "Linux 6.1 ({host}) 2025-03-14 _x86_64_ (2 CPU)\n\n23:{minute}:00 CPU %user %idle\n"
+        );
+        Vec::from(head + &(1..=3).map(row).collect::<String>())
+    };
+    let files =
+        [("a1", sar("web1", 58, 10)), ("a2", sar("web2", 59, 30)), ("a3", sar("web1", 59, 20))];
+    let file = open_all(&files).unwrap();
+    let hosts = file.utilizations(None).unwrap();
+    assert_eq!(Vec::from_iter(hosts.iter().map(|host| host.intervals().count())), [6, 3]);
+    assert_rows(
+        file.utilizations(Some("web2")).unwrap()[0].intervals(),
+        &grid(0.0, 1.0, &[0.3; 3]),
+    );
+    let relieved = open_all(&files[..2]).unwrap().utilizations(None).unwrap();
+    assert_eq!((relieved.len(), relieved[0].intervals().count()), (1, 6));
+}

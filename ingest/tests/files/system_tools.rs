@@ -171,3 +171,71 @@ fn a_disk_that_is_hidden_while_idle_is_warned_of() {
     assert!(warnings(4).contains("-z"));
     assert_eq!(warnings(1), "");
 }
+
+#[test]
+fn disks_links_and_swapping_beside_the_processors() {
+    let text = format!(
+        "{BANNER}
+23:59:00 CPU %user %idle
+23:59:10 all 30.00 70.00
+23:59:20 all 30.00 70.00
+
+23:59:00 pswpin/s pswpout/s
+23:59:10 0.00 0.00
+23:59:20 0.00 12.00
+
+23:59:00 DEV tps aqu-sz await %util
+23:59:10 sda 400.00 3.60 9.00 97.00
+
+23:59:00 IFACE rxpck/s rxkB/s txkB/s %ifutil
+23:59:10 lo 9.00 90000.00 90000.00 0.00
+23:59:10 eth0 9.00 100.00 61035.16 50.00
+23:59:10 ens5 9.00 12207.03 100.00 0.00
+"
+    );
+    let file = open(&text, "").unwrap();
+    assert_eq!(file.names().collect::<Vec<_>>(), ["cpu", "sda", "eth0", "ens5"]);
+    let series = |name| file.utilization(Some(name)).unwrap();
+    assert_eq!((series("cpu").swapping(), series("cpu").warnings()), (Some(0.5), &[][..]));
+    let disk = series("sda").device()[0];
+    assert_eq!(
+        [disk.end - T0, disk.busy, disk.queue, disk.latency, disk.operations],
+        [10.0, 0.97, 3.6, 0.009, 400.0]
+    );
+    assert_eq!(series("eth0").resource(), burstcast_ingest::Resource::Network);
+    assert_rows(series("eth0").intervals(), &[(0.0, 10.0, 0.5)]);
+    assert_refused(file.utilization(Some("ens5")), &["link-speed"]);
+    assert_rows(busy(text, Some("ens5"), "link-speed=1Gbit").intervals(), &[(0.0, 10.0, 0.1)]);
+}
+
+#[test]
+fn iostat_weighs_the_waits_of_reads_and_writes() {
+    let report = |second| {
+        format!(
+            "03/14/25 23:59:0{second}\nDevice r/s r_await w/s w_await aqu-sz %util\nsda 30 2 10 10 0.16 14\n"
+        )
+    };
+    let disk = busy([BANNER, &report(0), &report(1)].concat(), None, "").device()[0];
+    assert_eq!((disk.latency, disk.operations), (0.004, 40.0));
+}
+
+#[test]
+fn top_gives_its_processors_and_its_commands() {
+    let report = |second: u32, cpu: &str, java: &str| {
+        format!(
+            "top - 23:59:0{second} up 3 days,  1 user,  load average: 0.10, 0.20, 0.30\n{cpu}\n\n\
+             PID USER PR NI VIRT RES SHR S %CPU %MEM TIME+ COMMAND\n\
+             812 app 20 0 9g 1g 9 S {java} 9.1 1:02.03 java\n7 root 20 0 0 0 0 S 0.0 0.0 0:00.01 sshd\n"
+        )
+    };
+    let text = report(0, "%Cpu(s):  1.0 us,  0.0 sy,  0.0 ni, 99.0 id,  0.0 wa,  0.0 st", "99.0")
+        + &report(2, "%Cpu(s): 20,0 us,  5,0 sy,  0,0 ni, 70,0 id,  5,0 wa,  0,0 st", "40,0")
+        + &report(4, "%Cpu(s):  0.0 us,  0.0 sy,  0.0 ni,100.0 id,  0.0 wa,  0.0 st", "0.0")
+        + &report(6, "Cpu(s): 50.0%us,  0.0%sy,  0.0%ni, 50.0%id,  0.0%wa,  0.0%st", "90.0");
+    let series = |name| busy(&text, name, "date=2025-03-14");
+    assert_rows(series(None).intervals(), &grid(0.0, 2.0, &[0.25, 0.0, 0.5]));
+    assert_rows(series(Some("java")).intervals(), &grid(0.0, 2.0, &[0.4, 0.0, 0.9]));
+    let log = done("timeStamp,elapsed\n1741996740200,15\n1741996746200,15\n", None, "");
+    let dated = burstcast_ingest::place(busy(&text, None, ""), &log).unwrap();
+    assert_eq!((dated.span(), dated.warnings()), ((T0, T0 + 6.0), &[][..]));
+}

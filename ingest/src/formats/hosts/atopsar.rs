@@ -1,17 +1,18 @@
 //! `atopsar -c` and `-d`. Its row `all` is a sum over the cores, and it leaves out idle ones.
 
-use super::busy::{Reading, Resources};
-use super::sparse::Sparse;
+use super::columns::Reading;
+use super::host::Host;
+use super::processes::Sparse;
 use super::timeline::{Timeline, split_stamp};
-use crate::error::{Result, Skipped};
-use crate::formats::format::{Format, Found, Reader};
+use crate::error::Result;
+use crate::formats::format::{Format, Found};
 use crate::hints::Hints;
 use crate::number;
+use crate::series::Resource;
 use crate::text::{Ending, Text};
-use crate::time::{Clock, Stamp};
+use crate::time::Stamp;
 
-pub const FORMAT: Format =
-    Format { key: "atopsar", name: "atopsar", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("atopsar", "atopsar", recognise, read);
 
 const DATE: &str = "analysis date:";
 
@@ -33,10 +34,8 @@ struct Report {
     section: Section,
     timeline: Timeline,
     stamp: Option<Stamp>,
-    resources: Resources,
     cores: Sparse,
     disks: Sparse,
-    damaged: Skipped,
 }
 
 /// The row's reading, and the cores that it is summed over.
@@ -45,19 +44,17 @@ fn cpu(names: &[String], cells: &[&str]) -> Option<(Reading, f64)> {
     let value = |name: &str| values.get(names.iter().position(|own| own == name)?).copied();
     // A guest's time is in the user's too.
     let whole = values.iter().sum::<f64>() - value("%guest").unwrap_or(0.0);
-    let share = |name| value(name).map(|value| 100.0 * value / whole);
-    let reading = Reading::cpu(share("%idle")?, share("%wait"), share("%steal"))?;
+    let share = |name| 100.0 * value(name).unwrap_or(f64::NAN) / whole;
+    let reading = Reading::cpu(share("%idle"), share("%wait"), share("%steal"))?;
     (values.len() == names.len()).then_some((reading, whole / 100.0))
 }
 
 impl Report {
-    fn line(&mut self, number: u64, line: &str, clock: &mut Clock) -> Result<()> {
-        if let Some(date) = line
-            .split_once(DATE)
-            .and_then(|(_, rest)| Stamp::parse(rest.trim_matches([' ', '-']))?.date())
+    fn line(&mut self, number: u64, line: &str, host: &mut Host) -> Result<()> {
+        if let Some(date) =
+            line.split_once(DATE).and_then(|(_, rest)| Stamp::parse(rest.trim_matches([' ', '-'])))
         {
-            let day = clock.day_of(date)?;
-            clock.start_day(day);
+            host.clock.start_day(&date)?;
             (self.section, self.timeline) = Default::default();
             return Ok(());
         }
@@ -73,11 +70,11 @@ impl Report {
             };
             // Each section goes through the whole period again.
             (self.timeline.closed, self.stamp) = (true, Some(stamp));
-            return self.timeline.open(stamp, clock);
+            return self.timeline.open(stamp, &mut host.clock);
         }
         if let Some(stamp) = stamp.filter(|&stamp| self.stamp != Some(stamp)) {
             self.stamp = Some(stamp);
-            self.timeline.advance(stamp, clock)?;
+            self.timeline.advance(stamp, &mut host.clock)?;
         }
         if line.contains("logging restarted") {
             self.timeline.close();
@@ -86,14 +83,14 @@ impl Report {
         match (&self.section, cells) {
             (Section::Cpu(names), [name, cells @ ..]) => match cpu(names, cells) {
                 Some((reading, cores)) if *name == "all" => {
-                    self.resources.cores = Some(cores.round() as u32);
+                    host.cores = Some(cores.round() as u32);
                     self.cores.begin(interval);
-                    self.resources.push("cpu", interval.0, interval.1, reading)?;
+                    host.push("cpu", interval, reading)?;
                 }
                 Some((reading, _)) => {
                     self.cores.add(&format!("cpu{name}"), interval, reading.busy)?
                 }
-                None => self.damaged.add(number, line),
+                None => host.damaged.add(number, line),
             },
             (Section::Disk, [name, busy, ..]) if let Some(busy) = number::plain(busy) => {
                 self.disks.add(name, interval, busy)?;
@@ -106,14 +103,10 @@ impl Report {
 }
 
 fn read(text: &mut Text, hints: &Hints) -> Found {
-    let (mut clock, mut report) = (Clock::new(hints), Report::default());
-    text.lines(Ending::Words, |number, line| report.line(number, line, &mut clock))?;
-    report.damaged.report("does not match its header", &mut text.notes);
-    clock.report(&mut text.notes);
-    for readings in [&report.cores, &report.disks] {
-        for (name, ..) in readings.names() {
-            readings.fill(name, true, Reading::share, &mut report.resources)?;
-        }
+    let (mut host, mut report) = (Host::new(hints), Report::default());
+    text.lines(Ending::Words, |number, line| report.line(number, line, &mut host))?;
+    for (all, resource) in [(report.cores, Resource::Processor), (report.disks, Resource::Disk)] {
+        all.rows.keys().try_for_each(|name| all.fill(name, resource, 1, &mut host))?;
     }
-    Ok(report.resources.finish())
+    host.finish(&mut text.notes)
 }

@@ -1,20 +1,15 @@
 //! collectl's plot format, `collectl -P`. Every row is an interval, the first too.
 
-use super::busy::Resources;
-use super::wide::{Heading, Wide};
-use crate::error::Skipped;
-use crate::formats::format::{Format, Found, Reader};
+use super::host::Host;
+use super::wide::{Heading, Wide, with_parts_aside};
+use crate::formats::format::{Format, Found};
 use crate::hints::Hints;
 use crate::limits;
 use crate::series::median;
 use crate::text::{Ending, Text};
-use crate::time::{Clock, Stamp, stated_zone};
+use crate::time::{Stamp, stated_zone};
 
-pub const FORMAT: Format = Format {
-    key: "collectl",
-    name: "collectl's plot format",
-    reader: Reader::Lines(recognise, read),
-};
+pub const FORMAT: Format = Format::lines("collectl", "collectl's plot format", recognise, read);
 
 fn recognise(head: &str) -> bool {
     head.lines()
@@ -43,7 +38,7 @@ fn heading(cell: &str) -> Option<Heading<'_>> {
 }
 
 fn read(text: &mut Text, hints: &Hints) -> Found {
-    let (mut clock, mut damaged) = (Clock::new(hints), Skipped::default());
+    let mut host = Host::new(hints);
     // Each header with the number of its stamp's cells, and each row with its header's place.
     let (mut headers, mut rows, mut count) = (Vec::new(), Vec::new(), 0);
     text.lines(Ending::Words, |number, line| {
@@ -55,28 +50,25 @@ fn read(text: &mut Text, hints: &Hints) -> Found {
             let zone = cells.iter().skip_while(|cell| **cell != "TZ:").nth(1);
             zone.and_then(|zone| stated_zone(zone))
                 .into_iter()
-                .for_each(|zone| clock.state_zone(zone));
+                .for_each(|zone| host.clock.state_zone(zone));
         } else if let Some((wide, length)) = headers.last() {
             let stamp = cells.get(..*length).and_then(|cells| Stamp::parse(&cells.join(" ")));
             match stamp.zip(wide.read(&cells)) {
                 Some((stamp, readings)) => {
                     count += readings.len();
-                    rows.push((clock.instant(&stamp)?, headers.len() - 1, readings));
+                    rows.push((host.clock.instant(&stamp)?, headers.len() - 1, readings));
                 }
-                None => damaged.add(number, line),
+                None => host.damaged.add(number, line),
             }
         }
         limits::check_values(count)
     })?;
     let usual = || median(rows.windows(2).map(|pair| pair[1].0 - pair[0].0).collect());
-    let (step, mut previous, mut resources) =
-        (hints.step().unwrap_or_else(usual), f64::MIN, Resources::default());
+    let (step, mut previous) = (hints.step().unwrap_or_else(usual), f64::MIN);
     for (end, header, readings) in &rows {
         let start = if end - previous < 1.5 * step { previous } else { end - step };
-        headers[*header].0.push(readings, start, *end, &mut resources)?;
+        headers[*header].0.push(readings, (start, *end), &mut host)?;
         previous = *end;
     }
-    damaged.report("does not match its header", &mut text.notes);
-    clock.report(&mut text.notes);
-    Ok(resources.finish())
+    host.finish(&mut text.notes).map(with_parts_aside)
 }

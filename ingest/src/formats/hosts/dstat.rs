@@ -1,16 +1,13 @@
 //! The CSV of `dstat --output`, and of its successors dool and pcp-dstat.
 
-use super::busy::Resources;
-use super::ticks::Ticks;
-use super::wide::{Heading, Wide};
-use crate::error::{Result, Skipped};
-use crate::formats::format::{Format, Found, Reader};
+use super::host::Host;
+use super::wide::{Heading, Wide, with_parts_aside};
+use crate::formats::format::{Format, Found};
 use crate::hints::Hints;
 use crate::text::{Ending, Text, key, split};
-use crate::time::{Clock, Stamp};
+use crate::time::{Stamp, no_stamp};
 
-pub const FORMAT: Format =
-    Format { key: "dstat", name: "dstat CSV", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("dstat", "dstat CSV", recognise, read);
 
 fn recognise(head: &str) -> bool {
     separator(head).is_some()
@@ -74,19 +71,10 @@ impl Header {
     }
 }
 
-/// `17-06 10:00:01` has the day, the month and no year.
-fn instant(cell: &str, clock: &mut Clock) -> Result<f64> {
-    Stamp::day_month(cell)
-        .map_or_else(|| Stamp::parse(cell), Some)
-        .map_or_else(|| Err(crate::time::no_stamp(cell)), |stamp| clock.instant(&stamp))
-}
-
 fn read(text: &mut Text, hints: &Hints) -> Found {
     let separator = separator(text.head()).unwrap_or(b',');
-    let (mut clock, mut resources, mut damaged) =
-        (Clock::new(hints), Resources::default(), Skipped::default());
-    let (mut header, mut above, mut previous, mut ticks) =
-        (None::<Header>, String::new(), None, None);
+    let mut host = Host::new(hints);
+    let (mut header, mut above, mut previous) = (None::<Header>, String::new(), None);
     text.lines(Ending::Fields(separator), |number, line| {
         let row = cells(line, separator);
         if is_header(&row) {
@@ -96,31 +84,29 @@ fn read(text: &mut Text, hints: &Hints) -> Found {
             if let Some(Stamp::Civil { date: Some(date), zone, .. }) =
                 row.get(at + 1).and_then(|cell| Stamp::parse(cell))
             {
-                clock.day_of(date)?;
-                clock.state_zone(zone);
+                host.clock.day_of(date)?;
+                host.clock.state_zone(zone);
             }
         } else if let Some(header) =
             header.as_ref().filter(|_| row[0].starts_with(char::is_numeric))
         {
-            let end = match (header.stamp, &mut ticks) {
-                (Some(at), _) => instant(row.get(at).unwrap_or(&""), &mut clock)?,
-                (None, Some(ticks)) => Ticks::tick(ticks),
-                (None, ticks) => ticks.insert(Ticks::new(&mut clock, hints)?).tick(),
+            let end = match header.stamp.map(|at| row.get(at).copied().unwrap_or_default()) {
+                Some(cell) => {
+                    let stamp = Stamp::day_month(cell).or_else(|| Stamp::parse(cell));
+                    host.clock.instant(&stamp.ok_or_else(|| no_stamp(cell))?)?
+                }
+                None => host.tick()?,
             };
             match (previous.replace(end), header.wide.read(&row)) {
                 (Some(start), Some(readings)) => {
-                    header.wide.push(&readings, start, end, &mut resources)?
+                    header.wide.push(&readings, (start, end), &mut host)?
                 }
-                (Some(_), None) => damaged.add(number, line),
+                (Some(_), None) => host.damaged.add(number, line),
                 (None, _) => {}
             }
         }
         line.clone_into(&mut above);
         Ok(())
     })?;
-    damaged.report("does not match its header", &mut text.notes);
-    clock.report(&mut text.notes);
-    let mut all = resources.finish();
-    ticks.iter().for_each(|ticks| ticks.finish(&mut all, hints, &mut text.notes));
-    Ok(all)
+    host.finish(&mut text.notes).map(with_parts_aside)
 }

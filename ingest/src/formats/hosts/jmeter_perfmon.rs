@@ -2,7 +2,7 @@
 
 use crate::csv::{self, Layout};
 use crate::error::{Skipped, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints, Unit};
 use crate::limits;
 use crate::number;
@@ -11,11 +11,7 @@ use crate::text::Text;
 use crate::time::Clock;
 use std::collections::BTreeMap;
 
-pub const FORMAT: Format = Format {
-    key: "jmeter-perfmon",
-    name: "JMeter PerfMon CSV",
-    reader: Reader::Csv(recognise, read),
-};
+pub const FORMAT: Format = Format::csv("jmeter-perfmon", "JMeter PerfMon CSV", recognise, read);
 
 /// A label is the host, one of these, and perhaps the metric's parameters.
 const METRICS: [&str; 9] =

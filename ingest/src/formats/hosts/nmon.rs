@@ -1,17 +1,17 @@
 //! nmon's recordings, sorted or not. A row names its snapshot, which a `ZZZZ` row dates.
 
-use super::busy::{Columns, Reading, Resources};
-use crate::error::{Result, Skipped};
-use crate::formats::format::{Format, Found, Reader};
+use super::columns::{Columns, Reading};
+use super::host::Host;
+use crate::error::Result;
+use crate::formats::format::{Format, Found};
 use crate::hints::Hints;
 use crate::limits;
 use crate::number;
+use crate::series::Resource;
 use crate::text::{Ending, Text};
-use crate::time::Clock;
 use std::collections::{BTreeMap, HashMap};
 
-pub const FORMAT: Format =
-    Format { key: "nmon", name: "nmon", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("nmon", "nmon", recognise, read);
 
 fn recognise(head: &str) -> bool {
     let begins = |start| head.lines().take(5000).any(|line| line.starts_with(start));
@@ -27,7 +27,6 @@ struct Run {
     /// Each series' readings, by snapshot.
     readings: BTreeMap<String, Vec<(u32, Reading)>>,
     count: usize,
-    cores: Option<u32>,
 }
 
 /// The series of a section on one processor, or on all. nmon counts them from 1.
@@ -40,7 +39,7 @@ fn cpu_name(section: &str) -> Option<String> {
 
 impl Run {
     /// False if the row is damaged.
-    fn add(&mut self, cells: &[&str], clock: &mut Clock) -> Result<bool> {
+    fn add(&mut self, cells: &[&str], host: &mut Host) -> Result<bool> {
         let [section, tag, rest @ ..] = cells else { return Ok(true) };
         let (cpu, is_disks) = (cpu_name(section), section.starts_with("DISKBUSY"));
         let Some(snapshot) = tag.strip_prefix('T').and_then(|number| number.parse().ok()) else {
@@ -48,24 +47,21 @@ impl Run {
                 self.headers
                     .insert((*section).into(), rest.iter().map(|&cell| cell.into()).collect());
             } else if cells[..2] == ["AAA", "cpus"] {
-                self.cores = rest.last().and_then(|count| count.parse().ok());
+                host.cores = rest.last().and_then(|count| count.parse().ok());
+            } else if cells[..2] == ["AAA", "host"] {
+                host.name = Some(rest.concat());
             }
             return Ok(true);
         };
         if let ("ZZZZ", [time, date, ..]) = (*section, rest) {
-            self.times.insert(snapshot, clock.read(&format!("{date} {time}"))?);
+            self.times.insert(snapshot, host.clock.read(&format!("{date} {time}"))?);
         }
         let Some(header) = self.headers.get(*section) else { return Ok(true) };
         let header: Vec<&str> = header.iter().map(String::as_str).collect();
-        let readings: Vec<_> = match &cpu {
-            Some(name) => vec![(
-                name.as_str(),
-                Columns::find(&header).and_then(|columns| columns.read(rest, 0)),
-            )],
-            None => header
-                .into_iter()
-                .zip(rest.iter().map(|cell| Reading::disk(number::plain(cell)?)))
-                .collect(),
+        let disk = |cell: &&str| Some(Reading::new(Resource::Disk, number::plain(cell)?));
+        let readings: Vec<_> = match cpu.as_deref() {
+            Some(name) => vec![(name, Columns::find(&header).and_then(|own| own.read(rest, 0)))],
+            None => header.into_iter().zip(rest.iter().map(disk)).collect(),
         };
         self.count += readings.len();
         limits::check_values(self.count)?;
@@ -77,13 +73,12 @@ impl Run {
     }
 
     /// The first snapshot covers only the moment since nmon started, and is dropped.
-    fn finish(self, resources: &mut Resources) -> Result<()> {
-        resources.cores = self.cores.or(resources.cores);
+    fn finish(self, host: &mut Host) -> Result<()> {
         for (name, readings) in &self.readings {
             for &(snapshot, reading) in readings {
                 let start = snapshot.checked_sub(1).and_then(|before| self.times.get(&before));
                 if let Some((&start, &end)) = start.zip(self.times.get(&snapshot)) {
-                    resources.push(name, start, end, reading)?;
+                    host.push(name, (start, end), reading)?;
                 }
             }
         }
@@ -92,19 +87,16 @@ impl Run {
 }
 
 fn read(text: &mut Text, hints: &Hints) -> Found {
-    let (mut clock, mut run) = (Clock::new(hints), Run::default());
-    let (mut resources, mut damaged) = (Resources::default(), Skipped::default());
+    let (mut host, mut run) = (Host::new(hints), Run::default());
     text.lines(Ending::Fields(b','), |number, line| {
         if line.starts_with("AAA,progname") && !run.times.is_empty() {
-            std::mem::take(&mut run).finish(&mut resources)?;
+            std::mem::take(&mut run).finish(&mut host)?;
         }
-        if !run.add(&line.split(',').map(str::trim).collect::<Vec<_>>(), &mut clock)? {
-            damaged.add(number, line);
+        if !run.add(&line.split(',').map(str::trim).collect::<Vec<_>>(), &mut host)? {
+            host.damaged.add(number, line);
         }
         Ok(())
     })?;
-    run.finish(&mut resources)?;
-    damaged.report("does not match its header", &mut text.notes);
-    clock.report(&mut text.notes);
-    Ok(resources.finish())
+    run.finish(&mut host)?;
+    host.finish(&mut text.notes)
 }

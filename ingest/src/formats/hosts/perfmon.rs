@@ -1,17 +1,14 @@
 //! Windows Performance Monitor's CSV and TSV, as `typeperf` and `relog` write them.
 
 use crate::csv::Layout;
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::table;
 use crate::hints::{Hints, Order};
 use crate::text::{Text, fold, key};
 use crate::time::{Clock, Zone};
 
-pub const FORMAT: Format = Format {
-    key: "perfmon",
-    name: "perfmon CSV",
-    reader: Reader::Csv(|layout| corner(layout).is_some(), read),
-};
+pub const FORMAT: Format =
+    Format::csv("perfmon", "perfmon CSV", |layout| corner(layout).is_some(), read);
 
 /// The time column's header: `(PDH-CSV 4.0) (Pacific Daylight Time)(420)`.
 fn corner(layout: &Layout) -> Option<String> {

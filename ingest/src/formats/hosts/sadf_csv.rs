@@ -1,15 +1,16 @@
 //! `sadf -d`: sections of separated values, each under a header `# hostname;interval;timestamp;…`.
 
-use super::busy::{Columns, Resources, cpu_name, stated_cores};
-use crate::error::{Skipped, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use super::columns::Columns;
+use super::host::{Host, cpu_name, stated_cores};
+use crate::error::refuse;
+use crate::formats::format::{Format, Found};
 use crate::hints::Hints;
 use crate::number;
+use crate::series::Resource;
 use crate::text::{Ending, Text};
-use crate::time::{Clock, Stamp};
+use crate::time::Stamp;
 
-pub const FORMAT: Format =
-    Format { key: "sadf", name: "sadf -d", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("sadf", "sadf -d", recognise, read);
 
 fn recognise(head: &str) -> bool {
     separator(head).is_some() || has_a_line_per_value(head)
@@ -50,7 +51,7 @@ impl Section {
             interval: find("interval")?,
             stamp: find("timestamp")?,
             columns: Columns::find(header),
-            name: find("cpu").or(find("dev")),
+            name: find("cpu").or(find("dev")).or(find("iface")),
             first_percentage: header.iter().position(|cell| cell.starts_with('%')).unwrap_or(0),
         })
     }
@@ -63,17 +64,17 @@ fn read(text: &mut Text, hints: &Hints) -> Found {
              `sadf -d`."
         );
     };
-    let (mut clock, mut resources) = (Clock::new(hints), Resources::default());
+    let mut host = Host::new(hints);
     let cells = text.head().lines().take(200).flat_map(|line| split(line, separator));
-    clock.settle(
+    host.clock.settle(
         cells.filter_map(Stamp::parse).filter(Stamp::is_evident).collect::<Vec<_>>().iter(),
         None,
     )?;
-    let (mut section, mut damaged, mut name) = (None, Skipped::default(), String::new());
+    let (mut section, mut name) = (None, String::new());
     text.lines(Ending::Fields(separator), |number, line| {
         let cells = split(line, separator);
         if line.contains("RESTART") {
-            resources.cores = stated_cores(line).or(resources.cores);
+            host.cores = stated_cores(line).or(host.cores);
         } else if let Some(header) = Section::parse(&cells) {
             if line.contains("[...]") {
                 refuse!("`sadf -h` has put all CPUs on one line. Convert it again without -h.");
@@ -82,29 +83,25 @@ fn read(text: &mut Text, hints: &Hints) -> Found {
         } else if let Some(section @ Section { columns: Some(columns), .. }) = &section {
             let cell = |at: usize| cells.get(at).copied().unwrap_or_default();
             let label = section.name.map_or("all", cell);
-            let name = if matches!(columns, Columns::Cpu { .. }) {
+            let name = if columns.resource == Resource::Processor {
                 cpu_name(label, &mut name)
             } else {
                 Some(label)
             };
-            match (
-                number::plain(cell(section.interval)),
-                name,
-                columns.read(&cells, section.first_percentage),
-            ) {
+            let reading = columns.read(&cells, section.first_percentage);
+            match (number::plain(cell(section.interval)), name, reading) {
                 (Some(interval), Some(name), Some(reading)) => {
-                    let end = clock.read(cell(section.stamp))?;
-                    resources.push(name, end - interval, end, reading)?;
+                    let end = host.clock.read(cell(section.stamp))?;
+                    host.name.get_or_insert_with(|| cell(0).into());
+                    host.push(name, (end - interval, end), reading)?;
                 }
                 // A comment has the interval -1.
                 (Some(..0.0), ..) => {}
                 _ if cells.iter().all(|cell| cell.is_empty()) => {}
-                _ => damaged.add(number, line),
+                _ => host.damaged.add(number, line),
             }
         }
         Ok(())
     })?;
-    damaged.report("does not match its header", &mut text.notes);
-    clock.report(&mut text.notes);
-    Ok(resources.finish())
+    host.finish(&mut text.notes)
 }

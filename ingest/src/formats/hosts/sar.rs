@@ -1,17 +1,17 @@
-//! The text of `sar` (Linux, AIX, Solaris, HP-UX) and of `mpstat`: CPU and disk sections.
+//! The text of `sar` (Linux, AIX, Solaris, HP-UX) and of `mpstat`: processors, disks, links and swapping.
 
-use super::banner::{Banner, after_words, usual_order};
-use super::busy::{Columns, Resources, cpu_name, stated_cores};
+use super::columns::Columns;
+use super::host::{Banner, Host, after_words, cpu_name, stated_cores};
 use super::timeline::Timeline;
-use crate::error::{Error, Result, Skipped, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::error::{Error, Result, refuse};
+use crate::formats::format::{Format, Found};
 use crate::hints::Hints;
 use crate::number;
+use crate::series::Resource;
 use crate::text::{Ending, Text};
-use crate::time::{Clock, Stamp, Written, proven_order};
+use crate::time::{Stamp, Written, proven_order};
 
-pub const FORMAT: Format =
-    Format { key: "sar", name: "sar or mpstat text", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("sar", "sar or mpstat text", recognise, read);
 
 const WIDEST: usize = 32;
 
@@ -24,7 +24,7 @@ fn recognise(head: &str) -> bool {
     })
 }
 
-/// The columns of a CPU or disk section. They are counted from the right, since a stamp has as
+/// The columns of a section. They are counted from the right, since a stamp has as
 /// many words as its locale likes.
 #[derive(Clone, Copy)]
 struct Section {
@@ -39,12 +39,12 @@ struct Section {
 impl Section {
     /// The section that this header opens, and its stamp.
     fn parse(line: &str) -> Option<(Self, Option<Stamp>)> {
-        if !line.contains('%') {
+        if !line.contains('%') && !line.contains("rxkB/s") && !line.contains("pswpin/s") {
             return None;
         }
         let words: Vec<&str> = line.split_whitespace().collect();
         let names = |word: &&str| {
-            ["cpu", "dev", "device"].iter().any(|name| name.eq_ignore_ascii_case(word))
+            ["cpu", "dev", "device", "iface"].iter().any(|name| name.eq_ignore_ascii_case(word))
         };
         let first = words
             .iter()
@@ -56,22 +56,22 @@ impl Section {
             name: header.iter().position(names),
             topology: header.contains(&"SOCK"),
         };
-        let named = section.name.is_some() || matches!(section.columns, Columns::Cpu { .. });
+        let named = section.name.is_some()
+            || matches!(section.columns.resource, Resource::Processor | Resource::Unknown);
         // `mpstat -N` has the CPU's columns, but its rows are NUMA nodes.
         (named && section.width <= WIDEST && !stamp.contains(&"NODE"))
             .then(|| (section, Stamp::of_row(&stamp.join(" "))))
     }
 
     fn kind(self) -> usize {
-        usize::from(matches!(self.columns, Columns::Disk { .. }))
+        self.columns.resource as usize
     }
 }
 
 struct Sar {
-    clock: Clock,
-    resources: Resources,
+    host: Host,
     section: Option<Section>,
-    timelines: [Timeline; 2],
+    timelines: [Timeline; 4],
     /// The words of a stamp that a script put on every line.
     prefix: usize,
     /// The last line that was not blank.
@@ -80,35 +80,23 @@ struct Sar {
     /// The stamp of the current rows, as written.
     stamp: String,
     name: String,
-    damaged: Skipped,
     /// The first header without a time of day.
     unstamped: Option<u64>,
 }
 
 fn read(text: &mut Text, hints: &Hints) -> Found {
-    let mut clock = Clock::new(hints);
-    let dates: Vec<Stamp> =
-        text.head().lines().filter_map(Banner::parse).map(|banner| banner.date).collect();
-    clock.settle(dates.iter(), Some(usual_order(text.head())))?;
-    let mut sar = Sar {
-        clock,
-        resources: Resources::default(),
-        section: None,
-        timelines: Default::default(),
-        prefix: 0,
-        last_filled: 0,
-        dates: Vec::new(),
-        stamp: String::new(),
-        name: String::new(),
-        damaged: Skipped::default(),
-        unstamped: None,
-    };
+    let dates = Banner::dates(text.head());
+    let host = Host::of_sysstat(text.head(), &dates, hints)?;
+    let (section, timelines, prefix, last_filled, later, stamp, name, unstamped) =
+        Default::default();
+    let mut sar =
+        Sar { host, section, timelines, prefix, last_filled, dates: later, stamp, name, unstamped };
     text.lines(Ending::Words, |number, line| sar.line(number, line))?;
     sar.dates.retain(|date| date.order.is_none());
     if hints.dates().is_none()
         && sar.dates.len() > dates.len()
         && let Some(order) =
-            proven_order(&sar.dates).filter(|&order| Some(order) != sar.clock.order())
+            proven_order(&sar.dates).filter(|&order| Some(order) != sar.host.clock.order())
     {
         refuse!(
             "the later dates run as {}, unlike the first. Give the order with --assume dates=dmy \
@@ -116,9 +104,7 @@ fn read(text: &mut Text, hints: &Hints) -> Found {
             order.name()
         );
     }
-    sar.damaged.report("does not match its header", &mut text.notes);
-    sar.clock.report(&mut text.notes);
-    let found = sar.resources.finish();
+    let found = sar.host.finish(&mut text.notes)?;
     if let Some(line) = sar.unstamped.filter(|_| found.is_empty()) {
         let message = "this header's time is not understood. Print the report again with \
                        `LC_ALL=C sar`, or name the file's code page with --assume encoding=NAME.";
@@ -139,17 +125,14 @@ impl Sar {
         {
             return Ok(());
         }
-        if let Some(Banner { date, prefix }) = Banner::parse(whole) {
+        if let Some(Banner { date, prefix, .. }) = self.host.banner(whole)? {
             self.dates.extend(date.date());
-            let day = date.date().map_or(Ok(0), |date| self.clock.day_of(date))?;
-            self.clock.start_day(day);
             (self.section, self.timelines, self.prefix) = (None, Default::default(), prefix);
-            self.resources.cores = stated_cores(line).or(self.resources.cores);
         } else if line.contains("RESTART") || line.contains("restarts") {
             self.timelines.iter_mut().for_each(Timeline::restart);
             self.stamp.clear();
         } else if line.contains("lcpu=") {
-            self.resources.cores = stated_cores(line);
+            self.host.cores = stated_cores(line);
         } else if let Some((section, stamp)) = Section::parse(line) {
             self.unstamped = self.unstamped.or(stamp.is_none().then_some(number));
             self.section = stamp.map(|stamp| self.open(section, stamp)).transpose()?;
@@ -162,7 +145,7 @@ impl Sar {
                 // The header of a section on something else.
                 self.section = None;
             } else {
-                self.damaged.add(number, line);
+                self.host.damaged.add(number, line);
             }
         }
         Ok(())
@@ -170,7 +153,7 @@ impl Sar {
 
     fn open(&mut self, section: Section, stamp: Stamp) -> Result<Section> {
         self.stamp.clear();
-        self.timelines[section.kind()].open(stamp, &mut self.clock).map(|()| section)
+        self.timelines[section.kind()].open(stamp, &mut self.host.clock).map(|()| section)
     }
 
     /// Takes a row of the section; false if the line is none.
@@ -191,7 +174,7 @@ impl Sar {
             return Ok(false);
         };
         let label = section.name.map_or("all", |at| cells[at]);
-        let is_cpu = matches!(section.columns, Columns::Cpu { .. });
+        let is_cpu = section.columns.resource == Resource::Processor;
         if !stamp.is_empty() && !stamp.contains(|c: char| c.is_ascii_digit()) {
             // "Average", in any language.
             self.timelines[section.kind()].close();
@@ -210,11 +193,11 @@ impl Sar {
         }
         if !stamp.is_empty() && stamp != self.stamp {
             let Some(parsed) = Stamp::of_row(stamp) else { return Ok(false) };
-            self.timelines[section.kind()].advance(parsed, &mut self.clock)?;
+            self.timelines[section.kind()].advance(parsed, &mut self.host.clock)?;
             stamp.clone_into(&mut self.stamp);
         }
-        if let Some((start, end)) = self.timelines[section.kind()].interval() {
-            self.resources.push(if is_cpu { &self.name } else { label }, start, end, reading)?;
+        if let Some(interval) = self.timelines[section.kind()].interval() {
+            self.host.push(if is_cpu { &self.name } else { label }, interval, reading)?;
         }
         Ok(true)
     }

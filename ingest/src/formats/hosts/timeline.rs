@@ -36,6 +36,11 @@ impl Timeline {
         Ok(())
     }
 
+    /// For a date that is stated anew.
+    pub fn start_day(&mut self) {
+        (self.days, self.time_of_day) = (0, 0.0);
+    }
+
     pub fn close(&mut self) {
         (self.start, self.closed) = (None, true);
     }

@@ -1,17 +1,16 @@
 //! `vmstat`, stamped by its own `-t`, by a prefix on each line, or not at all.
 
-use super::busy::{Columns, Reading, Resources};
-use super::ticks::Ticks;
+use super::columns::{Columns, Reading};
+use super::host::Host;
 use crate::error::{Result, Skipped, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::Hints;
 use crate::number;
-use crate::series::median;
+use crate::series::{Unplaced, median};
 use crate::text::{Ending, Text};
-use crate::time::{Clock, Stamp, Zone, stated_zone};
+use crate::time::{Stamp, Zone, stated_zone};
 
-pub const FORMAT: Format =
-    Format { key: "vmstat", name: "vmstat", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("vmstat", "vmstat", recognise, read);
 
 /// The header recurs after a page of rows: 21 in a file, and seldom under this on a terminal.
 const PAGE: usize = 12;
@@ -61,7 +60,8 @@ impl Header {
     }
 
     fn linux(width: usize, zone: Option<String>) -> Option<Self> {
-        let columns = Columns::Cpu { idle: 14, iowait: Some(15), steal: Some(16) };
+        let names = "r b swpd free buff cache si so bi bo in cs us sy id wa st";
+        let columns = Columns::find(&Vec::from_iter(names.split(' ')))?;
         (17..=18).contains(&width).then_some(Self { columns, width, first_percentage: 12, zone })
     }
 
@@ -135,16 +135,15 @@ impl Row {
     }
 }
 
-fn rows(text: &mut Text) -> Result<Vec<Row>> {
-    let (mut header, mut rows, mut damaged) =
-        (None::<Header>, Vec::<Row>::new(), Skipped::default());
+fn rows(text: &mut Text, damaged: &mut Skipped) -> Result<Vec<Row>> {
+    let (mut header, mut rows) = (None::<Header>, Vec::<Row>::new());
     let (mut after_header, mut after_title) = (None, false);
     text.lines(Ending::Words, |number, line| {
         let is_header = std::mem::replace(&mut after_title, is_title(line));
         if let Some(found) =
             Header::parse(line).or_else(|| is_header.then(|| Header::translated(line))?)
         {
-            let zone = |name: &str| stated_zone(name).unwrap_or(Zone::Unclear);
+            let zone = |name: &str| stated_zone(name).unwrap_or_else(|| Zone::unclear(name));
             after_header = Some(found.zone.as_deref().map_or(Zone::Unstated, zone));
             header = Some(found);
         } else if !line.contains("--") {
@@ -163,7 +162,6 @@ fn rows(text: &mut Text) -> Result<Vec<Row>> {
     if header.is_none() {
         refuse!("vmstat's columns are not known. Record again with `LC_ALL=C vmstat -t 1`.");
     }
-    damaged.report("does not match its header", &mut text.notes);
     Ok(rows)
 }
 
@@ -190,15 +188,14 @@ fn openings(rows: &[Row], ends: &[f64]) -> Vec<bool> {
 }
 
 fn read(text: &mut Text, hints: &Hints) -> Found {
-    let (rows, mut clock, mut resources) = (rows(text)?, Clock::new(hints), Resources::default());
-    clock.settle(rows.iter().filter_map(|row| row.stamp.as_ref()), None)?;
-    let is_unstamped = rows.first().is_some_and(|row| row.stamp.is_none());
-    let mut ticks = is_unstamped.then(|| Ticks::new(&mut clock, hints)).transpose()?;
+    let mut host = Host::new(hints);
+    let rows = rows(text, &mut host.damaged)?;
+    host.clock.settle(rows.iter().filter_map(|row| row.stamp.as_ref()), None)?;
     let end = |row: &Row| {
-        row.after_header.into_iter().for_each(|zone| clock.state_zone(zone));
+        row.after_header.into_iter().for_each(|zone| host.clock.state_zone(zone));
         match &row.stamp {
-            Some(stamp) => clock.instant(stamp).map_err(|error| error.at(row.line)),
-            None => Ok(ticks.as_mut().map_or(0.0, Ticks::tick)),
+            Some(stamp) => host.clock.instant(stamp).map_err(|error| error.at(row.line)),
+            None => host.tick(),
         }
     };
     let ends = rows.iter().map(end).collect::<Result<Vec<f64>>>()?;
@@ -208,18 +205,16 @@ fn read(text: &mut Text, hints: &Hints) -> Found {
             "each row is the first of its run, and so the average since boot. Record again with `vmstat -t 1`."
         );
     }
-    if let Some(at) = (1..rows.len()).find(|&at| openings[at] && is_unstamped) {
-        text.notes.warn(format!(
-            "another run seems to begin on line {}, and with no stamps it is taken to follow at \
-             once; if there was a pause, give each run alone",
-            rows[at].line
-        ));
+    for at in 1..rows.len() {
+        match &mut host.unplaced {
+            _ if !openings[at] => host.push("cpu", (ends[at - 1], ends[at]), rows[at].reading)?,
+            Some(Unplaced::Unstamped(runs)) => runs.push(ends[at]),
+            _ if rows[at].stamp.is_none() => text.notes.warn(
+                "another run seems to begin in the file, and with no stamps it is taken to follow \
+                 at once; if there was a pause, leave out --assume start",
+            ),
+            _ => {}
+        }
     }
-    for at in (1..rows.len()).filter(|&at| !openings[at]) {
-        resources.push("cpu", ends[at - 1], ends[at], rows[at].reading)?;
-    }
-    clock.report(&mut text.notes);
-    let mut all = resources.finish();
-    ticks.iter().for_each(|ticks| ticks.finish(&mut all, hints, &mut text.notes));
-    Ok(all)
+    host.finish(&mut text.notes)
 }

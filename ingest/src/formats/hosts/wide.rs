@@ -1,8 +1,10 @@
 //! A row that holds all of a host's processors and disks side by side, as in dstat and collectl.
 
-use super::busy::{Columns, Reading, Resources};
+use super::columns::{Columns, Reading};
+use super::host::Host;
 use crate::error::Result;
 use crate::number;
+use crate::series::{Resource, Series};
 use std::collections::BTreeMap;
 
 /// What a column says: of which series, such as `cpu0`, and which of its percentages.
@@ -41,25 +43,23 @@ impl Wide {
             let own: Option<Vec<&str>> = places.iter().map(|&at| cells.get(at).copied()).collect();
             columns.read(&own?, 0)
         });
-        let alone =
-            self.alone.iter().map(|(_, at)| number::plain(cells.get(*at)?).map(Reading::share));
-        whole.chain(alone).collect()
+        let part =
+            |at: usize| Some(Reading::new(Resource::Processor, number::plain(cells.get(at)?)?));
+        whole.chain(self.alone.iter().map(|(_, at)| part(*at))).collect()
     }
 
-    pub fn push(
-        &self,
-        readings: &[Reading],
-        start: f64,
-        end: f64,
-        resources: &mut Resources,
-    ) -> Result<()> {
-        let (whole, alone) = readings.split_at(self.resources.len());
-        for ((name, ..), &reading) in self.resources.iter().zip(whole) {
-            resources.push(name, start, end, reading)?;
-        }
-        self.alone
-            .iter()
-            .zip(alone)
-            .try_for_each(|((name, _), &reading)| resources.push_part(name, start, end, reading))
+    pub fn push(&self, readings: &[Reading], interval: (f64, f64), host: &mut Host) -> Result<()> {
+        let names =
+            self.resources.iter().map(|own| &own.0).chain(self.alone.iter().map(|own| &own.0));
+        names.zip(readings).try_for_each(|(name, &reading)| host.push(name, interval, reading))
     }
+}
+
+/// One column of a processor's time is taken only when it is named.
+pub fn with_parts_aside(mut all: Vec<Series>) -> Vec<Series> {
+    for series in &mut all {
+        series.secondary =
+            series.beside.resource == Resource::Processor && !series.name.starts_with("cpu");
+    }
+    all
 }

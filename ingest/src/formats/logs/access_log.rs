@@ -4,7 +4,7 @@ use super::lines::{self, Entry};
 use super::words::{Words, after_stamp, is_status};
 use super::{UPGRADED, duration, is_failure};
 use crate::error::{Notes, Result, quote, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::Target;
 use crate::number;
@@ -12,8 +12,7 @@ use crate::series::meaning::request_edge;
 use crate::text::Text;
 use crate::time::Stamp;
 
-pub const FORMAT: Format =
-    Format { key: "access-log", name: "an access log", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("access-log", "an access log", recognise, read);
 
 /// Names that people give the duration, the likeliest first, and their units where those are fixed.
 #[rustfmt::skip]

@@ -62,6 +62,7 @@ pub fn unit(
             format_args!("The field {} is taken as the duration, in {name}", quote(field)),
             "duration-unit=s, ms, us or ns, or duration-field=NAME or none",
         );
+        notes.is_unit_guessed = true;
         likely
     })
 }

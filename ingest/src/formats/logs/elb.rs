@@ -4,7 +4,7 @@
 use super::lines::{self, Entry};
 use super::words::Words;
 use super::{UPGRADED, is_failure};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::Target;
 use crate::number;
@@ -12,11 +12,7 @@ use crate::series::meaning::request_edge;
 use crate::text::Text;
 use crate::time::Stamp;
 
-pub const FORMAT: Format = Format {
-    key: "elb",
-    name: "an AWS load balancer's log",
-    reader: Reader::Lines(recognise, read),
-};
+pub const FORMAT: Format = Format::lines("elb", "an AWS load balancer's log", recognise, read);
 
 /// An application load balancer's line begins with its protocol. A WebSocket's is a connection.
 const PROTOCOLS: [&str; 4] = ["http ", "https ", "h2 ", "grpcs "];

@@ -3,15 +3,14 @@
 use super::lines::{self, Entry};
 use super::words::{Words, after_stamp, is_status};
 use super::{UPGRADED, is_failure};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::Target;
 use crate::number;
 use crate::series::meaning::request_edge;
 use crate::text::Text;
 
-pub const FORMAT: Format =
-    Format { key: "envoy", name: "an Envoy log", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("envoy", "an Envoy log", recognise, read);
 
 fn recognise(head: &str) -> bool {
     // An access log has the client's address before the stamp, and often only its size after.

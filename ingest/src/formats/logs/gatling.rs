@@ -2,15 +2,14 @@
 
 use super::{Damage, lines};
 use crate::error::Error;
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::{Tally, Target};
 use crate::number;
 use crate::text::{Ending, Text};
 use std::collections::BTreeMap;
 
-pub const FORMAT: Format =
-    Format { key: "gatling", name: "Gatling's log", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("gatling", "Gatling's log", recognise, read);
 
 fn recognise(head: &str) -> bool {
     lines::sample(head).any(|line| {

@@ -4,15 +4,14 @@ use super::lines::{self, Entry};
 use super::words::{Words, after_stamp, is_status};
 use super::{UPGRADED, is_failure};
 use crate::error::refuse;
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::Target;
 use crate::number;
 use crate::series::meaning::request_edge;
 use crate::text::Text;
 
-pub const FORMAT: Format =
-    Format { key: "haproxy", name: "an HAProxy log", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("haproxy", "an HAProxy log", recognise, read);
 
 fn recognise(head: &str) -> bool {
     lines::are_requests(head, |line| parse(line).is_some() || is_connection(line))

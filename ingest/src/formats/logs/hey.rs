@@ -3,7 +3,7 @@
 use super::{Damage, duration, is_failure};
 use crate::csv::{self, Layout};
 use crate::error::{Error, quote, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::{Tally, Target};
 use crate::number;
@@ -11,8 +11,7 @@ use crate::series::meaning::request_edge;
 use crate::text::{Text, key};
 use crate::time::{Clock, Stamp};
 
-pub const FORMAT: Format =
-    Format { key: "hey", name: "hey CSV", reader: Reader::Csv(recognise, read) };
+pub const FORMAT: Format = Format::csv("hey", "hey CSV", recognise, read);
 
 const COLUMNS: [&str; 3] = ["offset", "responsetime", "statuscode"];
 

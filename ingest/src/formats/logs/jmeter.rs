@@ -3,7 +3,7 @@
 use super::{Damage, is_failure};
 use crate::csv::{self, Chunk, Layout, cell, is_remark};
 use crate::error::{Error, Result, Skipped, quote, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::{Tally, Target};
 use crate::number::{self, whole};
@@ -13,8 +13,7 @@ use crate::text::{Text, key};
 use crate::time::{Clock, Stamp, rounded};
 use std::collections::HashMap;
 
-pub const FORMAT: Format =
-    Format { key: "jmeter", name: "JMeter CSV", reader: Reader::Csv(recognise, read) };
+pub const FORMAT: Format = Format::csv("jmeter", "JMeter CSV", recognise, read);
 
 pub const TRANSACTION: &str = "Number of samples in transaction";
 /// JMeter's stamps and durations are each rounded to a millisecond.

@@ -3,7 +3,7 @@
 use super::Damage;
 use super::jmeter::{Level, Results, TRANSACTION};
 use crate::error::{Error, Result};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::Target;
 use crate::number;
@@ -12,8 +12,7 @@ use crate::text::{ByteReader, Text};
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesStart, Event};
 
-pub const FORMAT: Format =
-    Format { key: "jmeter-xml", name: "JMeter XML", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("jmeter-xml", "JMeter XML", recognise, read);
 
 fn recognise(head: &str) -> bool {
     head.trim_start().starts_with('<') && head.contains("<testResults")

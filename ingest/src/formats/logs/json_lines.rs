@@ -5,7 +5,7 @@ use super::lines::{self, Entry};
 use super::{UPGRADED, duration, object};
 use crate::csv::names_time;
 use crate::error::{quote, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::Target;
 use crate::series::Words;
@@ -13,8 +13,7 @@ use crate::series::meaning::request_edge;
 use crate::text::{Text, fold, key};
 use crate::time::Stamp;
 
-pub const FORMAT: Format =
-    Format { key: "json-log", name: "a JSON log", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("json-log", "a JSON log", recognise, read);
 
 /// Fields that make a record a sum of requests.
 const COUNTS: &[&str] =

@@ -3,7 +3,7 @@
 use super::{Damage, is_failure, lines, object};
 use crate::csv::{self, Layout};
 use crate::error::{Error, Notes, Result, quote, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::{Tally, Target};
 use crate::number;
@@ -11,10 +11,8 @@ use crate::series::meaning::request_edge;
 use crate::text::{Ending, Text};
 use crate::time::Clock;
 
-pub const CSV: Format =
-    Format { key: "k6", name: "k6 CSV", reader: Reader::Csv(recognise_csv, read_csv) };
-pub const JSON: Format =
-    Format { key: "k6-json", name: "k6 JSON", reader: Reader::Lines(recognise_json, read_json) };
+pub const CSV: Format = Format::csv("k6", "k6 CSV", recognise_csv, read_csv);
+pub const JSON: Format = Format::lines("k6-json", "k6 JSON", recognise_json, read_json);
 
 const COLUMNS: [&str; 8] = [
     "metricname",

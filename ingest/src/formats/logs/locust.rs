@@ -2,7 +2,7 @@
 
 use crate::csv::{self, Layout};
 use crate::error::{Skipped, quote, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Counts, Edge, Hints};
 use crate::limits;
 use crate::load::{Activity, Responses};
@@ -13,8 +13,7 @@ use crate::time::Clock;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub const FORMAT: Format =
-    Format { key: "locust", name: "Locust history", reader: Reader::Csv(recognise, read) };
+pub const FORMAT: Format = Format::csv("locust", "Locust history", recognise, read);
 
 const COLUMNS: [&str; 6] =
     ["timestamp", "totalrequestcount", "type", "name", "usercount", "totalaverageresponsetime"];

@@ -85,12 +85,20 @@ fn count(
     tally.add(stamp + added, duration, kind, failed)
 }
 
-/// Whether an HTTP status is a server's error, or stands for no reply at all.
+/// Whether an HTTP status is a server's error or a time-out, or stands for no reply at all: nginx's
+/// 499 and an AWS balancer's 460 say that the client gave up.
 #[inline]
 fn is_failure(status: &str) -> bool {
     matches!(
         status.as_bytes(),
-        [b'5', _, _] | [b'5', _, _, b'.' | b' ', ..] | b"0" | b"000" | b"-1"
+        [b'5', _, _]
+            | [b'5', _, _, b'.' | b' ', ..]
+            | b"0"
+            | b"000"
+            | b"-1"
+            | b"408"
+            | b"460"
+            | b"499"
     )
 }
 

@@ -4,7 +4,7 @@ use super::fields::{Fields, Sample};
 use super::{Damage, duration};
 use crate::csv::{self, Layout, cell, is_remark};
 use crate::error::{Error, Skipped, quote};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::table::{Timing, dated};
 use crate::hints::{Edge, Hints};
 use crate::log::Tally;
@@ -14,8 +14,7 @@ use crate::series::meaning::request_edge;
 use crate::text::Text;
 use crate::time::{Clock, no_stamp};
 
-pub const FORMAT: Format =
-    Format { key: "log", name: "a request log", reader: Reader::Csv(recognise, read) };
+pub const FORMAT: Format = Format::csv("log", "a request log", recognise, read);
 
 /// A table of intervals may have a duration too, but it has counts beside it, and even stamps.
 pub fn recognise(layout: &Layout) -> bool {

@@ -2,7 +2,7 @@
 
 use super::{Damage, is_failure};
 use crate::error::{Error, Result, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::json;
 use crate::hints::{Edge, Hints};
 use crate::log::{Tally, Target};
@@ -12,8 +12,7 @@ use serde_json::Value;
 use std::collections::BTreeMap;
 use std::io::BufRead;
 
-pub const FORMAT: Format =
-    Format { key: "otlp", name: "OpenTelemetry spans", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("otlp", "OpenTelemetry spans", recognise, read);
 
 /// The services that get a series of their own, each of which may hold a million requests.
 const SERVICES: usize = 20;

@@ -3,7 +3,7 @@
 use super::{Damage, is_failure};
 use crate::csv::{self, Layout, cell};
 use crate::error::{Error, quote};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::{Tally, Target};
 use crate::number;
@@ -11,8 +11,7 @@ use crate::series::meaning::request_edge;
 use crate::text::Text;
 use crate::time::{Clock, Stamp};
 
-pub const FORMAT: Format =
-    Format { key: "vegeta", name: "vegeta CSV", reader: Reader::Csv(recognise, read) };
+pub const FORMAT: Format = Format::csv("vegeta", "vegeta CSV", recognise, read);
 
 /// The stamp, the status, the latency, the method and the URL. Early versions end before the last two.
 const COLUMNS: [usize; 5] = [0, 1, 2, 9, 10];

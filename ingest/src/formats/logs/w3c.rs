@@ -3,15 +3,14 @@
 use super::fields::{Fields, Sample};
 use super::{Damage, duration, lines};
 use crate::error::{Error, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
 use crate::log::Tally;
 use crate::series::meaning::request_edge;
 use crate::text::{Ending, Text};
 use crate::time::{Clock, Stamp, Zone};
 
-pub const FORMAT: Format =
-    Format { key: "w3c", name: "a W3C log", reader: Reader::Lines(recognise, read) };
+pub const FORMAT: Format = Format::lines("w3c", "a W3C log", recognise, read);
 
 fn recognise(head: &str) -> bool {
     lines::sample(head).any(|line| names(line).is_some())
@@ -54,9 +53,8 @@ fn read(text: &mut Text, hints: &Hints) -> Found {
     text.lines(Ending::Any, |number, line| {
         if let Some(names) = names(line) {
             (places, width) = (wanted.map(|name| names.iter().position(|own| own == name)), names.len());
-        } else if let Some(date) = line.strip_prefix("#Date:").and_then(|date| Stamp::parse(date)?.date()) {
-            let day = clock.day_of(date)?;
-            clock.start_day(day);
+        } else if let Some(date) = line.strip_prefix("#Date:").and_then(Stamp::parse) {
+            clock.start_day(&date)?;
         } else if !line.starts_with('#') {
             let row: Vec<&str> = cells(line).collect();
             let [date, time, cells @ ..] = places.map(|at| at.and_then(|at| row.get(at)).map_or("", |cell| cell));

@@ -3,14 +3,13 @@
 use super::metric::{self, Metric};
 use super::statistic::{self, Names};
 use crate::error::Notes;
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::json::{self, field, list};
 use crate::hints::{Edge, Hints};
 use crate::time::Clock;
 use serde_json::Value;
 
-pub const FORMAT: Format =
-    Format { key: "azure", name: "Azure Monitor JSON", reader: Reader::Json(recognise, read) };
+pub const FORMAT: Format = Format::json("azure", "Azure Monitor JSON", recognise, read);
 
 const STATISTICS: [&str; 5] = ["average", "total", "count", "maximum", "minimum"];
 

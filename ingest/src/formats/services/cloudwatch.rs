@@ -3,14 +3,13 @@
 use super::metric::{self, Metric};
 use super::statistic::{self, Names};
 use crate::error::{Notes, Result};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::json::{self, field, list};
 use crate::hints::{Edge, Hints, Unit};
 use crate::time::Clock;
 use serde_json::Value;
 
-pub const FORMAT: Format =
-    Format { key: "cloudwatch", name: "CloudWatch JSON", reader: Reader::Json(recognise, read) };
+pub const FORMAT: Format = Format::json("cloudwatch", "CloudWatch JSON", recognise, read);
 
 const STATISTICS: [&str; 5] = ["Average", "Sum", "SampleCount", "Maximum", "Minimum"];
 /// `get-metric-data` gives no units. Other utilizations are percentages or fractions by service.

@@ -2,14 +2,13 @@
 
 use super::metric::{self, Metric};
 use crate::error::{Notes, Result, quote_whole, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::json::{self, field, list};
 use crate::hints::{Edge, Hints};
 use crate::time::Clock;
 use serde_json::Value;
 
-pub const FORMAT: Format =
-    Format { key: "datadog", name: "Datadog JSON", reader: Reader::Json(recognise, read) };
+pub const FORMAT: Format = Format::json("datadog", "Datadog JSON", recognise, read);
 
 fn recognise(document: &Value) -> bool {
     list(document, "series").iter().any(|series| field(series, "pointlist").is_array())

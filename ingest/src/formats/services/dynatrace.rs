@@ -2,15 +2,14 @@
 
 use super::metric::{self, Metric};
 use crate::error::Notes;
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::json::{self, field, list};
 use crate::hints::{Edge, Hints};
 use crate::series::{Habit, Series};
 use crate::time::Clock;
 use serde_json::Value;
 
-pub const FORMAT: Format =
-    Format { key: "dynatrace", name: "Dynatrace JSON", reader: Reader::Json(recognise, read) };
+pub const FORMAT: Format = Format::json("dynatrace", "Dynatrace JSON", recognise, read);
 
 fn recognise(document: &Value) -> bool {
     list(document, "result").iter().any(|result| field(result, "metricId").is_string())

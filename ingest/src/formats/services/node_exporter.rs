@@ -3,7 +3,7 @@
 use super::metric::Metric;
 use crate::error::{Notes, Result};
 use crate::formats::format::Found;
-use crate::formats::hosts::busy::{Reading, Resources};
+use crate::formats::hosts::{columns::Reading, host::Host};
 use crate::hints::{Edge, Hints};
 use crate::series::{Points, Series, Track, meaning};
 use std::collections::BTreeMap;
@@ -50,8 +50,8 @@ pub fn processors(metrics: &[Metric], hints: &Hints) -> Found {
 }
 
 fn host_series(cores: &BTreeMap<&str, Modes>, hints: &Hints, notes: &mut Notes) -> Found {
-    let mut resources = Resources::default();
-    resources.cores = u32::try_from(cores.len()).ok();
+    let mut host = Host::new(hints);
+    host.cores = u32::try_from(cores.len()).ok();
     // For each interval: the cores that have it, and the means of their percentages.
     let mut means: BTreeMap<[u64; 2], (usize, [Option<f64>; 3])> = BTreeMap::new();
     for (core, modes) in cores {
@@ -65,12 +65,7 @@ fn host_series(cores: &BTreeMap<&str, Modes>, hints: &Hints, notes: &mut Notes) 
         }
         for (start, end, parts) in rows {
             let Some(reading) = reading(parts) else { continue };
-            resources.push(
-                &format!("cpu{}", core.trim_start_matches("cpu")),
-                start,
-                end,
-                reading,
-            )?;
+            host.push(&format!("cpu{}", core.trim_start_matches("cpu")), (start, end), reading)?;
             let (count, mean) = means.entry([start, end].map(f64::to_bits)).or_default();
             *count += 1;
             *mean =
@@ -79,7 +74,7 @@ fn host_series(cores: &BTreeMap<&str, Modes>, hints: &Hints, notes: &mut Notes) 
     }
     for ([start, end], (count, parts)) in means {
         if let Some(reading) = reading(parts).filter(|_| count == cores.len()) {
-            resources.push("cpu", f64::from_bits(start), f64::from_bits(end), reading)?;
+            host.push("cpu", (f64::from_bits(start), f64::from_bits(end)), reading)?;
         }
     }
     // Windows counts waiting as idle.
@@ -89,7 +84,7 @@ fn host_series(cores: &BTreeMap<&str, Modes>, hints: &Hints, notes: &mut Notes) 
     if cores.values().any(lacks_wait) {
         notes.warn("the mode `iowait` is missing, so waiting counts as busy; query every mode");
     }
-    Ok(resources.finish())
+    host.finish(&mut Notes::default())
 }
 
 /// A query that sums or filters the counter loses its name, but no rate or percentage passes 100.
@@ -98,7 +93,9 @@ fn is_in_seconds(idle: &Metric) -> bool {
 }
 
 fn reading([idle, iowait, steal]: [Option<f64>; 3]) -> Option<Reading> {
-    Reading::cpu(idle?, iowait, steal)
+    // A mode that is there, but lacks this sample, leaves the interval unknown.
+    let is_known = !iowait.into_iter().chain(steal).any(f64::is_nan);
+    Reading::cpu(idle?, iowait.unwrap_or(f64::NAN), steal.unwrap_or(f64::NAN)).filter(|_| is_known)
 }
 
 fn points(pairs: impl Iterator<Item = (f64, f64)>) -> Points {

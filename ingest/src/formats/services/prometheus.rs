@@ -3,15 +3,14 @@
 use super::metric::{self, Metric};
 use super::node_exporter::processors;
 use crate::error::{Notes, quote_whole, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::formats::json::{field, list};
 use crate::hints::{Counts, Edge, Hints};
 use crate::series::Habit;
 use crate::time::Clock;
 use serde_json::Value;
 
-pub const FORMAT: Format =
-    Format { key: "prometheus", name: "Prometheus JSON", reader: Reader::Json(recognise, read) };
+pub const FORMAT: Format = Format::json("prometheus", "Prometheus JSON", recognise, read);
 
 /// The results, also where `jq` or `promtool` has taken the envelope off.
 fn results(document: &Value) -> &[Value] {

@@ -8,7 +8,7 @@ pub use timing::{Timing, dated};
 
 use crate::csv::{self, Layout, cell};
 use crate::error::{Notes, Result, Skipped, quote, refuse};
-use crate::formats::format::{Format, Found, Reader};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints, Order};
 use crate::limits;
 use crate::number::Number;
@@ -19,8 +19,7 @@ use column::Column;
 use groups::{Group, Labels};
 use std::sync::Arc;
 
-pub const FORMAT: Format =
-    Format { key: "table", name: "a table", reader: Reader::Csv(|_| true, read) };
+pub const FORMAT: Format = Format::csv("table", "a table", |_| true, read);
 
 /// Headers of columns that name the series.
 #[rustfmt::skip]
