@@ -67,7 +67,7 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    let result = match Cli::parse().command {
+    let result = match parse().command {
         Command::Plan(args) => plan::run(*args),
         Command::Read(args) => read::run(args),
         Command::Solve(args) => solve::run(args),
@@ -82,6 +82,16 @@ pub fn run() -> ExitCode {
         Command::Man(args) => man::run(args, Cli::command()),
     };
     result.map_or_else(output::Failure::report, |()| ExitCode::SUCCESS)
+}
+
+/// clap quotes a wrong argument, which may be a URL with a password.
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        match burstcast_fetch::without_passwords(&error.to_string()) {
+            safe if safe == error.to_string() => error.exit(),
+            safe => clap::Error::raw(error.kind(), safe.trim_start_matches("error: ")).exit(),
+        }
+    })
 }
 
 fn completions(shell: clap_complete::Shell) -> Result<(), output::Failure> {

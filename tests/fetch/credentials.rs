@@ -1,6 +1,6 @@
 //! Tokens, passwords and certificates.
 
-use super::history::shop;
+use super::history::{machine, requests, shop};
 use super::mock::{Mock, reply};
 use super::{Fetched, SHOP, arguments, has};
 use rustls::pki_types::pem::PemObject;
@@ -57,6 +57,35 @@ fn no_error_repeats_a_secret() {
 }
 
 #[test]
+fn a_secret_is_not_repeated_in_another_encoding() {
+    #[rustfmt::skip]
+    let echoes = [
+        "open%2Dsesame", "open\\u002dsesame", "open&#45;sesame", "b3Blbi1zZXNhbWU=", "OPEN-SESAME",
+        "6f70656e2d736573616d65", "[111 112 101 110]", "open sesame", "sesa...",
+    ];
+    for echo in echoes {
+        let mock = Mock::with(shop(), move |_, _| Some(reply(401, "", &format!("wrong: {echo}"))));
+        let (_, said) = fetch(&mock.url, "BURSTCAST_PASSWORD", "--user u");
+        assert!(said.contains("\"wrong: ***\""), "{said}");
+    }
+}
+
+#[test]
+fn a_password_in_a_url_is_hidden_wherever_it_turns_up() {
+    let url = format!("http://u:{SECRET}@127.0.0.1:1/");
+    for fault in [reply(400, "", &url), reply(302, &format!("Location: {url}\r\n"), "")] {
+        let mock = Mock::with(shop(), move |_, _| Some(fault.clone()));
+        assert_eq!(fetch(&mock.url, "UNUSED", "").0, Some(1));
+    }
+    let mut history = machine(&format!("job=web|instance={url}"), 0.0);
+    history
+        .extend([&url, "/"].map(|route| requests(&format!("url={route}|job={route}"), 1.0, 0.0)));
+    let mock = Mock::new(history);
+    assert_eq!(fetch(&mock.url, "UNUSED", "").0, Some(0));
+    assert_eq!(fetch(&mock.url, "UNUSED", &url).0, Some(2));
+}
+
+#[test]
 fn a_redirect_to_another_server_is_not_followed() {
     let other = Mock::new(shop());
     let location = format!("Location: {}/login\r\n", other.url);
@@ -97,7 +126,7 @@ fn certificates_are_verified() {
     let mock = Mock::start(shop(), Some(tls), |_, _| None);
 
     let trusting = |file: &str| format!("{SHOP} --ca-file '{}'", path(file).display());
-    Fetched::new(&mock.url, SHOP).is_refused("give --ca-file");
+    Fetched::new(&mock.url, SHOP).is_refused("give its certificate (--ca-file)");
     Fetched::new(&mock.url, &trusting("stranger.pem")).is_refused("certificate");
     Fetched::new(&mock.url, &trusting("ca.key")).is_refused("holds no certificate");
     assert!(mock.requests().is_empty());

@@ -42,13 +42,24 @@ fn passing_faults_are_waited_out() {
 }
 
 #[test]
+fn a_pause_may_be_given_as_a_date_on_the_servers_clock() {
+    for date in ["Sun, 06 Nov 1994 08:49:39 GMT", "Sunday, 06-Nov-94 08:49:39 GMT"] {
+        let headers = format!("Date: Sun, 06 Nov 1994 08:49:37 GMT\r\nRetry-After: {date}\r\n");
+        let busy = reply(429, &headers, "");
+        let mock =
+            Mock::with(shop(), move |request, _| (request.number == 0).then(|| busy.clone()));
+        fetch_all(&mock.url, "").says("again in 2 s");
+    }
+}
+
+#[test]
 fn a_slow_query_is_asked_again_in_halves() {
     let mock = Mock::with(shop(), |request, _| match request.range() {
         Some(2000.0..) if request.parameters["query"].starts_with("node") => hang(),
         Some(2000.0..) => Some(error(503, "timeout", "query timed out in expression evaluation")),
         _ => None,
     });
-    fetch_all(&mock.url, "--timeout 2s").says("does not answer within --timeout");
+    fetch_all(&mock.url, "--timeout 2s").says("does not answer in time");
 }
 
 #[test]

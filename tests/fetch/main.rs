@@ -2,11 +2,13 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod containers;
 mod credentials;
 mod faults;
 mod forecast;
 mod history;
 mod metrics;
+mod misreadings;
 mod mock;
 mod prometheus;
 

@@ -86,48 +86,6 @@ fn windows_is_busy_when_it_is_not_idle() {
     });
 }
 
-/// A pod whose two containers use 0.6 and 0.15 cores, with stamps as uneven as cAdvisor's.
-fn pod(name: &str) -> Vec<Series> {
-    let series = |metric: &str, container: &str, rate: f64| {
-        let labels = format!("job=kubelet|namespace=shop|pod={name}|container={container}");
-        let times = (-4..245).map(|n: i32| f64::from(15 * n + (n * n * 5) % 7));
-        Series::new(metric, &labels, times.map(|time| (time, rate * (time + 1e5))))
-    };
-    let usage = [("app", 0.6), ("proxy", 0.15), ("POD", 0.3), ("", 0.75)];
-    let mut all =
-        usage.map(|(c, rate)| series("container_cpu_usage_seconds_total", c, rate)).to_vec();
-    all.push(series("container_cpu_cfs_periods_total", "app", 10.0));
-    all.push(series("container_cpu_cfs_throttled_periods_total", "app", 2.0));
-    all.push(requests(&format!("pod={name}"), 1.0, 0.0));
-    all
-}
-
-fn gauge(name: &str, labels: &str, value: f64) -> Series {
-    Series::new(name, labels, (0..60).map(|minute| (60.0 * f64::from(minute), value)))
-}
-
-const PODS: &str = "--tier web=job=kubelet,namespace=shop --requests http_requests_total";
-
-#[test]
-fn a_pod_is_a_host_with_its_limit_as_the_cores() {
-    let mut history = [pod("a"), pod("b")].concat();
-    let labels = "job=kubelet|namespace=shop|pod=a|container=app";
-    history.push(gauge("container_spec_cpu_quota", labels, 1e5));
-    history.push(gauge("container_spec_cpu_period", labels, 1e5));
-    let labels = "job=state|namespace=shop|pod=b|container=proxy|resource=cpu";
-    history.push(gauge("kube_pod_container_resource_limits", labels, 0.5));
-    on_both(history, |url| {
-        let fetched = Fetched::ok(url, PODS);
-        for file in ["web-a.csv", "web-b.csv"] {
-            assert_eq!(fetched.is_steady(file, "busy_fraction", 0.5), 240);
-            fetched.is_steady(file, "throttled_fraction", 0.2);
-        }
-        fetched.says("2 hosts of 1.5 cores");
-        let warnings = fetched.plan_with("").err;
-        assert_eq!(warnings.matches("[throttled]: web ran out of CPU quota in 20%").count(), 1);
-    });
-}
-
 #[test]
 fn hosts_of_several_sizes_keep_their_work() {
     let mut history = shop();
@@ -136,21 +94,6 @@ fn hosts_of_several_sizes_keep_their_work() {
     let fetched = Fetched::ok(&Mock::new(history).url, SHOP);
     fetched.is_steady("web-web1_9100.csv", "busy_cores", 0.6);
     assert_near(&fetched.plan_with("--json").json()["tiers"][0]["mean"], 0.9 / 10.0, 0.01);
-}
-
-#[test]
-fn a_container_without_a_limit_needs_its_cores_stated() {
-    let mock = Mock::new(pod("a"));
-    Fetched::new(&mock.url, PODS).is_refused("--cores web=C");
-    let with_cores = |cores| Fetched::ok(&mock.url, &format!("{PODS} --cores web={cores}"));
-    with_cores(3.0).is_steady("web-a.csv", "busy_fraction", 0.25);
-    with_cores(0.5).says("uses more than its cores");
-}
-
-#[test]
-fn a_counter_that_is_scraped_twice_is_refused() {
-    let twice = [shop(), machine("job=web|instance=web1:9100|replica=b", 9.0)].concat();
-    Fetched::new(&Mock::new(twice).url, SHOP).is_refused("replica=\"b\"");
 }
 
 #[test]
@@ -261,7 +204,7 @@ fn what_is_missing_is_named() {
         fetch("--tier web=job=wbe --requests http_requests_total").is_refused("reply is empty");
         fetch("--tier web=job=web --requests hits_total").is_refused("hits_total has no samples");
         fetch("--tier web=job=web --requests falling").is_refused("Give a counter");
-        fetch(SHOP).says("several jobs are added up");
+        fetch(SHOP).says("several values of job are added up");
         fetch(&format!("{SHOP}{{job=db}}")).says("has the requests only from 2025-11-02 08:30:15");
     });
 }

@@ -117,10 +117,10 @@ fn parameters(head: &str) -> BTreeMap<String, String> {
 fn matches(selector: &str, series: &Series) -> bool {
     let (name, matchers) = selector.trim_end_matches('}').split_once('{').unwrap_or((selector, ""));
     let holds = |(label, values): (&str, &str)| {
-        let value = series.labels.get(label).map_or("", String::as_str);
+        let value = series.labels.get(label.trim_matches('"')).map_or("", String::as_str);
         values.trim_start_matches('~').trim_matches('"').split('|').any(|other| other == value)
     };
-    series.labels["__name__"] == name
+    (name.is_empty() || series.labels["__name__"] == name)
         && matchers.split(',').filter_map(|matcher| matcher.split_once('=')).all(holds)
 }
 
@@ -140,14 +140,10 @@ fn data(history: &[Series], request: &Request) -> Value {
         };
     };
     let query = request.parameters["query"].rsplit_once('[').unwrap().0;
-    let gauge = query.strip_prefix("max_over_time(");
     let result = |series: &Series| {
         let values = within(series, time("time") - range, time("time"));
-        values.first().map(|first| match gauge {
-            Some(_) => json!({"metric": series.labels, "value": first}),
-            None => json!({"metric": series.labels, "values": values}),
-        })
+        (!values.is_empty()).then(|| json!({"metric": series.labels, "values": values}))
     };
-    let selected = history.iter().filter(|series| matches(gauge.unwrap_or(query), series));
+    let selected = history.iter().filter(|series| matches(query, series));
     json!({"result": selected.filter_map(result).collect::<Value>()})
 }

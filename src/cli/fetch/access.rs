@@ -1,26 +1,14 @@
-//! From the URL, the credentials and the certificates to a client.
+//! The flags for connecting, and the files and variables that they name.
 
-use super::client::Client;
-use crate::cli::output::{Failure, warn};
+use crate::cli::output::Failure;
 use crate::cli::values;
-use base64::prelude::{BASE64_STANDARD, Engine};
-use burstcast_qn::Warning;
+use burstcast_fetch::Access;
 use std::io::Read;
-use std::net::IpAddr;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
-use ureq::http::{HeaderValue, Uri};
-use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 
-const TOKEN: &str = "BURSTCAST_TOKEN";
 const PASSWORD: &str = "BURSTCAST_PASSWORD";
 /// Bytes. A bundle of every public authority is about 200 kB.
 const LARGEST_FILE: u64 = 4 << 20;
-/// Seconds. A host that takes longer to accept a connection is not there.
-const CONNECTING: f64 = 10.0;
-/// Seconds. Any longer time-out is as good as this one.
-const LONGEST_TIMEOUT: f64 = 86400.0;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -40,7 +28,7 @@ pub struct Flags {
 
     /// The tenant of Mimir or Cortex, sent as X-Scope-OrgID
     #[arg(long, value_name = "ID")]
-    tenant: Option<HeaderValue>,
+    tenant: Option<String>,
 
     /// The authorities to trust, as PEM [default: the public ones]
     #[arg(long, value_name = "FILE")]
@@ -53,105 +41,27 @@ pub struct Flags {
 
     /// How often to ask again after a time-out, a 429 or a 5xx
     #[arg(long, value_name = "N", default_value_t = 5)]
-    pub retries: u8,
+    retries: u8,
 }
 
 impl Flags {
-    pub fn client(&self, url: &str) -> Result<Client, Failure> {
-        let (base, uri) = base(url)?;
-        let (authorization, secrets) = self.credentials()?.unzip();
-        let local = is_loopback(&uri);
-        if authorization.is_some() && !local && uri.scheme_str() == Some("http") {
-            let cause = "The credentials travel unencrypted.";
-            warn(&[Warning::new("input", cause, "Use an https URL if the server has one.")]);
-        }
-        let seconds = |most: f64| Some(Duration::from_secs_f64(self.timeout.min(most)));
-        let agent = ureq::Agent::config_builder()
-            .http_status_as_error(false)
-            .max_redirects(0)
-            .proxy(ureq::Proxy::try_from_env().filter(|_| !local))
-            .timeout_global(seconds(LONGEST_TIMEOUT))
-            .timeout_connect(seconds(CONNECTING))
-            .user_agent(concat!("burstcast/", env!("CARGO_PKG_VERSION")))
-            .tls_config(self.tls()?)
-            .build()
-            .new_agent();
-        let headers = [("authorization", authorization), ("x-scope-orgid", self.tenant.clone())];
-        let headers = headers.into_iter().filter_map(|(name, value)| Some((name, value?)));
-        Ok(Client { agent, base, headers: headers.collect(), secrets: secrets.unwrap_or_default() })
-    }
-
-    /// The header, and each spelling of the secret in it.
-    fn credentials(&self) -> Result<Option<(HeaderValue, Vec<String>)>, Failure> {
-        let (header, secrets) = if let Some(user) = &self.user {
-            if user.contains(':') {
-                return Err(Failure::Usage(format!(
-                    "--user takes the name alone. Put the password in {PASSWORD} or --password-file."
-                )));
+    pub fn read(&self) -> Result<Access, Failure> {
+        let mut access = Access::default();
+        access.secret = match &self.user {
+            None => secret(self.token_file.as_deref(), "BURSTCAST_TOKEN")?,
+            Some(user) => {
+                let password = secret(self.password_file.as_deref(), PASSWORD)?;
+                Some(password.filter(|_| !user.contains(':')).ok_or(Failure::Usage(format!(
+                    "--user takes the name alone, and needs {PASSWORD} or --password-file."
+                )))?)
             }
-            let password = secret(self.password_file.as_deref(), PASSWORD)?.ok_or_else(|| {
-                Failure::Usage(format!("--user needs {PASSWORD} or --password-file."))
-            })?;
-            let encoded = BASE64_STANDARD.encode(format!("{user}:{password}"));
-            (format!("Basic {encoded}"), vec![encoded, password])
-        } else if let Some(token) = secret(self.token_file.as_deref(), TOKEN)? {
-            (format!("Bearer {}", token.trim()), vec![token.trim().to_owned()])
-        } else {
-            return Ok(None);
         };
-        let mut header = HeaderValue::try_from(header).map_err(|_| {
-            Failure::Input("the token holds a line break or a control character. Remove it.".into())
-        })?;
-        header.set_sensitive(true);
-        Ok(Some((header, secrets)))
+        let authorities = self.ca_file.as_ref().map(|it| read(it, &it.display().to_string()));
+        access.authorities = authorities.transpose()?;
+        (access.user, access.tenant) = (self.user.clone(), self.tenant.clone());
+        (access.timeout, access.retries) = (Some(self.timeout), self.retries);
+        Ok(access)
     }
-
-    fn tls(&self) -> Result<TlsConfig, Failure> {
-        #[allow(deprecated, reason = "ring has no post-quantum ciphers, but builds without CMake")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let config = TlsConfig::builder().unversioned_rustls_crypto_provider(provider);
-        let Some(path) = &self.ca_file else { return Ok(config.build()) };
-        let pem = read(path, &path.display().to_string())?;
-        let certificate = |item| match item {
-            Ok(PemItem::Certificate(certificate)) => Some(certificate),
-            _ => None,
-        };
-        let roots: Vec<_> = parse_pem(pem.as_bytes()).filter_map(certificate).collect();
-        if roots.is_empty() {
-            return Err(Failure::Input(format!(
-                "{} holds no certificate. Give a PEM file, with BEGIN CERTIFICATE in it.",
-                path.display()
-            )));
-        }
-        Ok(config.root_certs(RootCerts::new_with_certs(&roots)).build())
-    }
-}
-
-/// The URL up to `/api/v1`. No error quotes it, since it may hold a secret.
-fn base(url: &str) -> Result<(String, Uri), Failure> {
-    if url.contains(['@', '?', '#']) {
-        return Err(Failure::Usage(format!(
-            "the URL may have only a host, a port and a path. Put a token in {TOKEN}; or give \
-             --user, and the password in {PASSWORD}."
-        )));
-    }
-    let base = url.trim().trim_end_matches('/');
-    let base = base.rsplit_once("/api/v1").map_or(base, |(before, _)| before);
-    let is_whole = |uri: &Uri| {
-        matches!(uri.scheme_str(), Some("http" | "https"))
-            && uri.host().zip(uri.authority()).is_some_and(|(host, authority)| {
-                !host.is_empty() && (authority == host || uri.port().is_some())
-            })
-    };
-    let uri = base.parse().ok().filter(is_whole).ok_or_else(|| {
-        Failure::Usage("that is no URL. Write one such as http://localhost:9090.".into())
-    })?;
-    Ok((base.to_owned(), uri))
-}
-
-fn is_loopback(uri: &Uri) -> bool {
-    let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-    host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
 fn secret(file: Option<&Path>, variable: &str) -> Result<Option<String>, Failure> {

@@ -1,52 +1,27 @@
 //! `burstcast fetch`: saves a trace from a monitoring server, as files for `plan`.
-//!
-//! Raw samples come in pieces (`api`), become growth per interval (`counters`) on one `grid`, and
-//! wait on disk (`ledger`) until all have come. Only then is a file written (`folder`).
 
 mod access;
-mod api;
-mod candidates;
-mod classes;
-mod client;
 mod command;
-mod counters;
-mod exporters;
-mod folder;
-mod grid;
-mod hosts;
-mod latency;
-mod ledger;
-mod names;
-mod period;
-mod quota;
-mod remarks;
-mod reply;
-mod requests;
-mod selector;
-mod source;
 
-use super::output::{Failure, print};
+use super::output::{Failure, note, print};
 use super::progress::with_progress;
 use super::values;
-use api::Api;
-use folder::Folder;
-use grid::Grid;
-use hosts::Tier;
-use period::Period;
-use remarks::Remarks;
-use requests::Requests;
-use selector::Selector;
-use std::path::{Path, PathBuf};
+use burstcast_fetch::{Message, Period, Selector, Server, Setting, Tier, Wanted};
+use burstcast_ingest::{Hints, parse_time};
+use burstcast_qn::{Severity, Warning};
+use burstcast_reports::{indented, warning};
+use std::path::PathBuf;
+use std::time::UNIX_EPOCH;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  burstcast fetch prometheus http://localhost:9090")]
 pub struct Args {
     #[command(subcommand)]
-    server: Server,
+    kind: Kind,
 }
 
 #[derive(clap::Subcommand)]
-enum Server {
+enum Kind {
     /// From Prometheus, or from Thanos, Mimir or VictoriaMetrics
     Prometheus(Prometheus),
 }
@@ -74,123 +49,121 @@ struct Prometheus {
     #[arg(long, value_name = "DIR", requires_all = ["tier", "requests"])]
     out: Option<PathBuf>,
 
-    #[command(flatten)]
-    period: period::Flags,
-    #[command(flatten)]
-    overrides: Overrides,
+    /// The length of the period, such as 6h or 7d
+    #[arg(long, value_name = "DURATION", value_parser = values::positive_duration, help_heading = PERIOD)]
+    last: Option<f64>,
+
+    /// Its start, such as 2026-11-02T08:00:00Z; in UTC unless it states an offset
+    #[arg(long, value_name = "TIME", value_parser = time, conflicts_with = "last", help_heading = PERIOD)]
+    from: Option<i64>,
+
+    /// Its end [default: now]
+    #[arg(long, value_name = "TIME", value_parser = time, help_heading = PERIOD)]
+    to: Option<i64>,
+
+    /// The labels that tell kinds of request apart, or `none` [default: handler, route or the like]
+    #[arg(long, value_name = "LABEL,...", value_delimiter = ',', help_heading = GUESSES)]
+    class_label: Option<Vec<String>>,
+
+    /// The length of an interval [default: the longest scrape interval]
+    #[arg(long, value_name = "DURATION", value_parser = values::positive_duration, help_heading = GUESSES)]
+    step: Option<f64>,
+
+    /// The cores of each of a tier's pods, fractions allowed [default: each container's CPU limit]
+    #[arg(long, value_name = "NAME=C", value_parser = values::named(values::positive), help_heading = GUESSES)]
+    cores: Vec<(String, f64)>,
+
+    /// What 1 means in the histogram's bounds, such as 1ms [default: as its name says]
+    #[arg(long, value_name = "DURATION", value_parser = values::positive_duration, help_heading = GUESSES)]
+    latency_unit: Option<f64>,
+
     #[command(flatten)]
     access: access::Flags,
 }
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Overriding guesses")]
-struct Overrides {
-    /// The labels that tell kinds of request apart, or `none` [default: handler, route or the like]
-    #[arg(long, value_name = "LABEL,...", value_delimiter = ',')]
-    class_label: Vec<String>,
-
-    /// The length of an interval [default: the longest scrape interval]
-    #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
-    step: Option<f64>,
-
-    /// The cores of each of a tier's containers, fractions allowed [default: their CPU limit]
-    #[arg(long, value_name = "NAME=C", value_parser = values::named(values::positive))]
-    cores: Vec<(String, f64)>,
-
-    /// What 1 means in the histogram's bounds, such as 1ms [default: as its name says]
-    #[arg(long, value_name = "DURATION", value_parser = values::positive_duration)]
-    latency_unit: Option<f64>,
-}
+const PERIOD: &str = "Period";
+const GUESSES: &str = "Overriding guesses";
 
 fn tier(text: &str) -> Result<(String, Selector), String> {
-    match text.split_once('=') {
-        Some((name, selector)) if !name.is_empty() && names::file(name) == name => {
-            Ok((name.to_owned(), selector.parse()?))
-        }
-        _ => Err("write a name of letters, digits, - and _, an equals sign and the labels, such \
-                  as 'web=job=\"web\"'"
-            .into()),
-    }
+    let hint = "write a name, an equals sign and the labels, such as 'web=job=\"web\"'";
+    let (name, selector) = text.split_once('=').ok_or(hint)?;
+    Ok((name.into(), selector.parse().map_err(|error: Message| error.text)?))
 }
 
-pub fn run(Args { server: Server::Prometheus(args) }: Args) -> Result<(), Failure> {
-    args.check_tiers()?;
-    let period = args.period.period()?;
-    let mut api = Api::new(args.access.client(&args.url)?, args.access.retries);
-    let mut remarks = Remarks::default();
-    let result = match (&args.requests, &args.out, period) {
-        (Some(requests), Some(out), Some(period)) => with_progress(|advance| {
-            args.save(&mut api, requests, period, out, &mut remarks, advance)
-        }),
-        (Some(_), _, None) => Err(Failure::Usage(
-            "no period is given. Add --last 6h, or --from TIME and --to TIME.".into(),
-        )),
-        _ => candidates::list(&mut api, period),
+fn time(text: &str) -> Result<i64, &'static str> {
+    let seconds = parse_time(text, &Hints::default()).ok().filter(|seconds| *seconds >= 0.0);
+    Ok(seconds.ok_or("write a date and time, such as 2026-11-02T08:00:00Z")? as i64)
+}
+
+/// The message, with the flag that its remedy needs.
+fn worded(Message { text, setting, .. }: Message) -> String {
+    let flag = match setting {
+        Some(Setting::Credentials) => "BURSTCAST_TOKEN or --token-file, --user, --tenant",
+        Some(Setting::Authorities) => "--ca-file",
+        Some(Setting::Patience) => "--timeout, --retries",
+        Some(Setting::Period) => "--last, or --from and --to",
+        Some(Setting::Step) => "--step",
+        Some(Setting::Tier) => "--tier",
+        Some(Setting::Cores(tier)) => &format!("--cores {tier}=C"),
+        Some(Setting::Requests) => "--requests",
+        Some(Setting::ClassLabels) => "--class-label",
+        Some(Setting::LatencyUnit) => "--latency-unit",
+        Some(Setting::Folder) => "--out",
+        _ => return text + ".",
     };
-    remarks.warnings.extend(api.warning());
-    remarks.show();
-    print(&result?)
+    format!("{text} ({flag}).")
+}
+
+fn wrong_call(message: Message) -> Failure {
+    Failure::Usage(worded(message))
+}
+
+pub fn run(Args { kind: Kind::Prometheus(args) }: Args) -> Result<(), Failure> {
+    let (url, period) = (args.url.parse().map_err(wrong_call)?, args.period()?);
+    let wanted = args.requests.as_ref().map(|it| args.wanted(it, period)).transpose()?;
+    let server = Server::new(&url, &args.access.read()?, |wait| note(&indented(&wait.to_string())));
+    let mut server = server.map_err(|error| Failure::Input(worded(error)))?;
+    let result = match wanted.zip(args.out) {
+        Some((wanted, out)) => with_progress(|advance| server.save(&wanted, &out, advance))
+            .map(|saved| command::plan(&saved, &out)),
+        None => server.candidates(period).map(|found| command::flags(&found)),
+    };
+    let mut remarks = server.into_remarks();
+    remarks.sort_by_key(|remark| remark.severity);
+    for remark in remarks {
+        note(&match remark.severity {
+            Severity::Note => indented(&worded(remark)),
+            _ => warning(&Warning::new("input", worded(remark), "")),
+        });
+    }
+    print(&result.map_err(|error| Failure::Input(worded(error)))?)
 }
 
 impl Prometheus {
-    fn check_tiers(&self) -> Result<(), Failure> {
-        for (at, (name, _)) in self.tier.iter().enumerate() {
-            if self.tier[..at].iter().any(|(other, _)| other.eq_ignore_ascii_case(name)) {
-                return Err(Failure::Usage(format!(
-                    "--tier {name} is given twice. One selector takes all of a tier's hosts, as \
-                     in '{name}=job=~\"a|b\"'."
-                )));
-            }
-        }
-        let is_tier = |name: &String| self.tier.iter().any(|(tier, _)| tier == name);
-        match self.overrides.cores.iter().find(|(name, _)| !is_tier(name)) {
-            Some((name, _)) => Err(Failure::Usage(format!(
-                "--cores names \"{name}\", which is no tier. Use a name from --tier."
-            ))),
-            None => Ok(()),
+    fn period(&self) -> Result<Option<Period>, Failure> {
+        let to = self.to.unwrap_or(UNIX_EPOCH.elapsed().map_or(0, |now| now.as_secs() as i64));
+        match self.from.or(self.last.map(|last| to - last.ceil() as i64)) {
+            None if self.to.is_some() => Err(Failure::Usage("--to needs --from or --last.".into())),
+            from => from.map(|from| Period::new(from, to).map_err(wrong_call)).transpose(),
         }
     }
 
-    /// Writes the files, and returns the command that reads them.
-    fn save(
-        &self,
-        api: &mut Api,
-        requests: &Selector,
-        period: Period,
-        out: &Path,
-        remarks: &mut Remarks,
-        advance: &dyn Fn(f64),
-    ) -> Result<String, Failure> {
-        let Overrides { class_label, step, cores, latency_unit } = &self.overrides;
-        let mut folder = Folder::open(out, self.tier.iter().map(|(name, _)| name.as_str()))?;
-        let requests = Requests::find(api, requests, period, class_label, remarks)?;
-        let histogram = latency::Histogram::find(api, &requests, period, *latency_unit, remarks)?;
-        let mut tiers = Vec::new();
-        for (name, selector) in &self.tier {
-            let cores = cores.iter().rev().find(|(tier, _)| tier == name).map(|(_, cores)| *cores);
-            tiers.push(Tier::find(api, name, selector, cores, period)?);
+    fn wanted(&self, requests: &Selector, period: Option<Period>) -> Result<Wanted, Failure> {
+        let no_period = "no period is given. Add --last 6h, or --from TIME and --to TIME.";
+        let period = period.ok_or(Failure::Usage(no_period.into()))?;
+        if let Some((name, _)) = self.cores.iter().find(|it| self.tier.iter().all(|t| t.0 != it.0))
+        {
+            return Err(Failure::Usage(format!("--cores names {name:?}, which no --tier does.")));
         }
-        let hosts = || tiers.iter().map(|tier| &tier.source);
-        let grid = Grid::new(period, &requests.source, hosts(), *step)?;
-        remarks.notes.push(format!(
-            "{period} is taken in intervals of {} s; override with --step.",
-            grid.seconds()
-        ));
-
-        let sources = hosts().chain([&requests.source]).chain(histogram.iter().map(|h| &h.source));
-        let all: f64 = sources.map(source::Source::samples_a_second).sum();
-        let mut reader = counters::Reader { api, grid, folder: out, advance, all };
-        let tiers = tiers.iter().map(|tier| tier.read(&mut reader));
-        let tiers = tiers.collect::<Result<Vec<_>, _>>()?;
-        let counts = requests.read(&mut reader, remarks)?;
-        let latency =
-            histogram.map(|histogram| histogram.read(&mut reader, &counts)).transpose()?;
-
-        let tiers = tiers.into_iter().map(|tier| tier.write(&mut folder, remarks));
-        let tiers = tiers.collect::<Result<Vec<_>, _>>()?;
-        let latency = latency.map(|latency| latency.write(&mut folder, remarks)).transpose()?;
-        counts.write(&mut folder)?;
-        folder.finish()?;
-        Ok(command::plan(out, &tiers, &counts.classes.names, latency.is_some()))
+        let tiers = self.tier.iter().map(|(name, selector)| {
+            let cores = self.cores.iter().rfind(|stated| stated.0 == *name);
+            Tier::new(name, selector.clone(), cores.map(|stated| stated.1))
+        });
+        let tiers = tiers.collect::<Result<_, _>>().map_err(wrong_call)?;
+        let mut wanted = Wanted::new(tiers, requests.clone(), period).map_err(wrong_call)?;
+        wanted.class_labels = self.class_label.clone();
+        wanted.class_labels.iter_mut().for_each(|labels| labels.retain(|label| label != "none"));
+        (wanted.step, wanted.latency_unit) = (self.step, self.latency_unit);
+        Ok(wanted)
     }
 }

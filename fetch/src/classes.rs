@@ -1,14 +1,15 @@
 //! Kinds of request, from the labels of their counter.
 
-use super::names;
-use super::reply::Labels;
+use crate::names;
+use crate::reply::Labels;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// What web frameworks' and proxies' exporters call a route, the likeliest first.
 #[rustfmt::skip]
 const ROUTES: &[&str] = &[
-    "handler", "route", "http_route", "uri", "path", "url", "view", "controller", "operation",
-    "grpc_method", "rpc_method", "exported_endpoint", "endpoint",
+    "handler", "route", "http_route", "http.route", "uri", "path", "url", "view", "controller",
+    "operation", "span_name", "grpc_method", "rpc_method", "rpc.method", "exported_endpoint",
+    "endpoint",
 ];
 /// Each class has a demand to be learned at each tier, and a trace tells only so many apart.
 const MOST_CLASSES: usize = 20;
@@ -18,15 +19,13 @@ const OTHER: &str = "other";
 
 /// The values that each label has, up to just past the limit.
 #[derive(Default)]
-pub struct Values(BTreeMap<String, BTreeSet<String>>);
+pub struct Values(pub BTreeMap<String, BTreeSet<String>>);
 
 impl Values {
     pub fn add(&mut self, labels: &Labels) {
-        for (name, value) in &labels.0 {
+        for (name, value) in labels.0.iter().filter(|(name, _)| *name != "__name__") {
             let values = self.0.entry(name.clone()).or_default();
-            if values.len() <= MOST_VALUES && !values.contains(value) {
-                values.insert(value.clone());
-            }
+            values.extend((values.len() <= MOST_VALUES).then(|| value.clone()));
         }
     }
 
@@ -34,19 +33,9 @@ impl Values {
         self.0.get(label).into_iter().flatten().map(String::as_str).collect()
     }
 
-    pub fn labels(&self) -> Vec<&str> {
-        self.0.keys().map(String::as_str).filter(|label| *label != "__name__").collect()
-    }
-
     pub fn route_label(&self) -> Option<&'static str> {
         ROUTES.iter().copied().find(|label| self.of(label).len() > 1)
     }
-}
-
-/// A series' route: its values of the labels `by`.
-pub fn route(labels: &Labels, by: &[String]) -> String {
-    let values = by.iter().map(|label| labels.get(label)).filter(|value| !value.is_empty());
-    values.collect::<Vec<_>>().join(" ")
 }
 
 pub struct Classes {
@@ -65,12 +54,9 @@ impl Classes {
         routes.truncate(if all > MOST_CLASSES { MOST_CLASSES - 1 } else { MOST_CLASSES });
         let mut taken = names::Unique::default();
         let other = taken.take(OTHER);
-        let mut names: Vec<String> =
-            routes.iter().map(|(route, _)| taken.take(&names::column(route))).collect();
-        if routes.is_empty() {
-            names.push("requests".into());
-        } else if routes.len() < all {
-            names.push(other);
+        let mut names = Vec::from_iter(routes.iter().map(|it| taken.take(&names::column(it.0))));
+        if routes.len() < all {
+            names.push(if routes.is_empty() { "requests".into() } else { other });
         }
         let places = routes.iter().enumerate().map(|(at, (route, _))| (route.to_string(), at));
         Self { names, places: places.collect() }

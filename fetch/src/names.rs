@@ -6,6 +6,7 @@ use std::collections::HashSet;
 const LONGEST: usize = 80;
 
 fn keeping(text: &str, keep: impl Fn(char) -> bool) -> String {
+    let text = crate::without_passwords(text);
     text.chars().take(LONGEST).map(|c| if keep(c) { c } else { '_' }).collect()
 }
 
