@@ -1,12 +1,22 @@
 //! Keeps the manual true. In each page, a `console` block's commands are run in order and must
-//! print what it shows, and a `sh` block's `burstcast` commands must be right calls.
+//! print what it shows, and a `sh` block's `burstcast` commands must succeed.
 #![cfg(unix)]
 
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::Command;
 
 /// Another processor may round a search another way.
 const TOLERANCE: f64 = 0.03;
+/// The files that the manual supposes its reader to have, and the fixtures that stand in for them.
+const READERS_FILES: &[(&str, &str)] = &[
+    ("db.sar", "systems/fleet/db.sar.gz"),
+    ("logs/access.log.1.gz", "blog-open/steps-access.log.gz"),
+    ("sar.txt", "storms-50/sar.txt"),
+    ("timed.log", "systems/fleet/access.log.gz"),
+    ("vmstat.txt", "dialects/vmstat.txt"),
+    ("web1.sar", "systems/fleet/web1.sar.gz"),
+    ("web2.sar", "systems/fleet/web2.sar.gz"),
+];
 
 fn pages() -> Vec<PathBuf> {
     let docs = std::fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path());
@@ -15,19 +25,37 @@ fn pages() -> Vec<PathBuf> {
         .collect()
 }
 
-fn shell(command: &str, folder: &Path) -> Output {
-    let programs = Path::new(env!("CARGO_BIN_EXE_burstcast")).parent().unwrap();
-    let path = format!("{}:{}", programs.display(), std::env::var("PATH").unwrap());
-    let command = command.replace("cargo run --release --", "burstcast");
-    let mut shell = Command::new("sh");
-    shell
-        .args(["-c", &command])
-        .env("PATH", path)
+/// A folder with the fixtures, and with the reader's own files.
+fn readers_folder() -> tempfile::TempDir {
+    let (folder, fixtures) = (tempfile::tempdir().unwrap(), Path::new("fixtures"));
+    let link = folder.path().join("fixtures");
+    std::os::unix::fs::symlink(fixtures.canonicalize().unwrap(), link).unwrap();
+    for (name, fixture) in READERS_FILES {
+        let path = folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::copy(fixtures.join(fixture), path).unwrap();
+    }
+    folder
+}
+
+/// What `command` prints, and whether it or any call of the program in it failed, even in a pipe or
+/// a loop. A missed service level is an answer, and no failure.
+fn shell(command: &str, folder: &Path) -> (String, bool) {
+    let script = format!(
+        "exec 2>&1\nburstcast() {{ \"$PROGRAM\" \"$@\" || {{ s=$?; [ $s = 3 ] || : >~/.failed; return $s; }}; }}\n{}",
+        command.replace("cargo run --release --", "burstcast")
+    );
+    let output = Command::new("sh")
+        .args(["-c", &script])
+        .env("PROGRAM", env!("CARGO_BIN_EXE_burstcast"))
         .env("HOME", folder)
         .env_remove("CLICOLOR_FORCE")
         .current_dir(folder)
         .output()
-        .unwrap()
+        .unwrap();
+    let call_failed = std::fs::remove_file(folder.join(".failed")).is_ok();
+    let failed = call_failed || !matches!(output.status.code(), Some(0 | 3));
+    (String::from_utf8(output.stdout).unwrap(), failed)
 }
 
 fn same(shown: &str, printed: &str) -> bool {
@@ -43,16 +71,19 @@ fn same(shown: &str, printed: &str) -> bool {
 }
 
 #[test]
+fn a_failure_is_seen_wherever_it_stands() {
+    let folder = readers_folder();
+    let fails = |command| shell(command, folder.path()).1;
+    assert!(fails("burstcast read missing.txt") && fails("cat missing.txt"));
+    assert!(fails("burstcast read missing.txt | head; true"));
+    assert!(!fails("burstcast read sar.txt | head -1"));
+}
+
+#[test]
 fn documented_commands_do_what_the_manual_shows() {
-    let mut checked = 0;
+    let (mut checked, mut wrong) = (0, String::new());
     for page in pages() {
-        let folder = tempfile::tempdir().unwrap();
-        std::os::unix::fs::symlink(
-            Path::new("fixtures").canonicalize().unwrap(),
-            folder.path().join("fixtures"),
-        )
-        .unwrap();
-        let text = std::fs::read_to_string(&page).unwrap();
+        let (folder, text) = (readers_folder(), std::fs::read_to_string(&page).unwrap());
         for (kind, block) in
             text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
         {
@@ -63,28 +94,25 @@ fn documented_commands_do_what_the_manual_shows() {
                     let lines: Vec<&str> = step.lines().collect();
                     let (command, shown) =
                         (lines[..command_lines].join("\n"), lines[command_lines..].join("\n"));
-                    let printed = String::from_utf8(
-                        shell(&format!("exec 2>&1\n{command}"), folder.path()).stdout,
-                    )
-                    .unwrap();
-                    assert!(same(&shown, &printed), "{page:?}: {command} printed\n{printed}");
+                    let (printed, failed) = shell(&command, folder.path());
+                    if failed != shown.contains("error: ") || !same(&shown, &printed) {
+                        wrong += &format!("{page:?}: {command} printed\n{printed}\n");
+                    }
                     checked += 1;
                 }
             } else if kind == "sh" {
                 for command in block.replace("\\\n", " ").lines().filter(|line| {
                     line.starts_with("burstcast ") || line.starts_with("cargo run --release -- ")
                 }) {
-                    let output = shell(command, folder.path());
-                    // A command on the reader's own files cannot find them here.
-                    let worst = i32::from(!command.contains("fixtures/"));
-                    assert!(
-                        output.status.code().is_some_and(|code| code <= worst || code == 3),
-                        "{page:?}: {command}: {output:?}"
-                    );
+                    let (printed, failed) = shell(command, folder.path());
+                    if failed {
+                        wrong += &format!("{page:?}: {command} failed\n{printed}\n");
+                    }
                 }
             }
         }
     }
+    assert!(wrong.is_empty(), "{wrong}");
     assert!(checked >= 8, "only {checked} commands were compared");
 }
 
