@@ -35,6 +35,7 @@ pub use burstcast_forecast::{
     CompareQuestion, Comparison, Forecast, Measured, Point, Question, SizeQuestion, Sizing,
 };
 pub use burstcast_ingest::Hints;
+pub use burstcast_qn::scenario;
 pub use burstcast_qn::sizing::{ServiceLevel, Target};
 pub use burstcast_qn::{
     Balance, Class, Concern, Cost, Discipline, Job, Limit, Load, LoadKind, Map, Network, Options,

@@ -4,6 +4,7 @@ use crate::Error;
 use burstcast_forecast::{
     CompareQuestion, Comparison, Forecast, Measured, Question, SizeQuestion, Sizing,
 };
+use burstcast_qn::scenario::Scenario;
 use burstcast_qn::{Limit, Load, Network, Options, Parts, System, Tier, Warning};
 
 /// A system, with what is known of where it came from.
@@ -113,6 +114,26 @@ impl Model {
     /// What if the named classes had these shares of the requests? The others keep their proportions.
     pub fn with_mix(&self, shares: &[(String, f64)]) -> Result<Self, Error> {
         self.with_system(self.system().with_mix(shares)?)
+    }
+
+    /// Today's peak in requests a second: as stated, or else that of the trace.
+    pub fn peak(&self) -> Option<f64> {
+        self.inner.peak()
+    }
+
+    /// What if the real peak were one that the trace did not hold?
+    pub fn with_peak(&self, rate: f64) -> Result<Self, Error> {
+        Ok(self.inner.with_peak(rate)?.into())
+    }
+
+    /// A scenario for this model, from the text of a scenario file. An error names the line.
+    pub fn read_scenario(&self, text: &str) -> Result<Scenario, Error> {
+        Ok(self.inner.read_scenario(text)?)
+    }
+
+    /// The trace's busiest day, or all of a shorter one, scaled so that it rises to this `peak`.
+    pub fn busiest_day(&self, peak: f64) -> Option<Scenario> {
+        self.inner.busiest_day(peak)
     }
 
     /// The model corrected by what a load test `measured`. Its forecasts keep the trace's own

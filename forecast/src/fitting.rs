@@ -163,6 +163,7 @@ impl Model {
         let basis = &mut model.basis;
         let (rate, seconds) = first.busiest(FIVE_MINUTES);
         basis.busiest = Some(Busiest { rate, seconds });
+        model.traffic = crate::traffic::Traffic::of(first, seconds);
         basis.inputs.clone_from(&evidence.inputs);
         basis.notes.extend(evidence.notes.iter().cloned());
         basis.warnings.extend(evidence.warnings.iter().cloned());

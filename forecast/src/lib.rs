@@ -20,6 +20,7 @@ mod results;
 mod sampling_noise;
 mod self_check;
 mod sizing;
+mod traffic;
 mod trust;
 
 pub use compare::{CompareQuestion, Comparison, CostChange, Difference, Setting};

@@ -19,6 +19,7 @@ pub struct Model {
     pub(crate) paper: Vec<Map>,
     /// By tier; empty unless the system is a plain network that was fitted to counts.
     pub(crate) fits: Vec<Fit>,
+    pub(crate) traffic: crate::traffic::Traffic,
     /// The part of every forecast that does not depend on the question.
     pub(crate) basis: Forecast,
 }
@@ -32,6 +33,7 @@ impl From<System> for Model {
             measured: Vec::new(),
             paper: Vec::new(),
             fits: Vec::new(),
+            traffic: Default::default(),
             basis,
         }
     }
@@ -65,7 +67,7 @@ impl Model {
         let mut basis = self.basis.clone();
         basis.describe(&system);
         basis.changed = true;
-        Ok(Self { paper, basis, ..Self::from(system) })
+        Ok(Self { paper, basis, traffic: self.traffic.clone(), ..Self::from(system) })
     }
 
     pub(crate) fn change_doubt(

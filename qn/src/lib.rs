@@ -42,4 +42,4 @@ pub use model::{
     Network, Operation, Parts, Retry, Service, Source, Spread, Step, System, Tier, TierUncertainty,
     Uncertainty,
 };
-pub use study::{Answered, Cue, Interval, Replayed, Simulation, replay, sizing, sketch};
+pub use study::{Answered, Cue, Interval, Replayed, Simulation, replay, scenario, sizing, sketch};

@@ -3,6 +3,7 @@
 
 use crate::method::METHODS;
 use burstcast_forecast::{Forecast, Point};
+use burstcast_qn::scenario::Period;
 use burstcast_qn::{Answered, Interval, Network, Solution, System};
 use std::io::{self, Write};
 
@@ -122,6 +123,33 @@ pub fn write_log(
         writeln!(out, "{:.6},{:.3},{label},{status}", START + end, 1e3 * (end - start))?;
     }
     Ok(())
+}
+
+/// A row for each period of a scenario. A percentile is empty where nothing was served.
+pub(crate) fn timeline(periods: &[Period]) -> String {
+    let cells = |period: &Period| {
+        let Period { start, end, offered, goodput, failures, .. } = *period;
+        let plain = ["start", "end", "offered", "goodput", "failures"].map(String::from);
+        let mut cells: Vec<_> =
+            plain.into_iter().zip([start, end, offered, goodput, failures]).collect();
+        cells.extend(period.percentiles.iter().map(|(level, time)| (format!("p{level}"), time)));
+        let named = [
+            ("replicas", &period.replicas),
+            ("queue", &period.queues),
+            ("utilization", &period.utilization),
+        ];
+        for (what, figures) in named {
+            let names = harmless(figures.keys().map(String::as_str)).into_iter();
+            cells.extend(names.map(|name| format!("{name}_{what}")).zip(figures.values().copied()));
+        }
+        cells
+    };
+    let line = |period: &Period, text: fn((String, f64)) -> String| {
+        Vec::from_iter(cells(period).into_iter().map(text)).join(",") + "\n"
+    };
+    let figure = |(_, x): (String, f64)| if x.is_finite() { x.to_string() } else { String::new() };
+    let heading = periods.iter().take(1).map(|first| line(first, |(name, _)| name));
+    heading.chain(periods.iter().map(|period| line(period, figure))).collect()
 }
 
 #[cfg(test)]

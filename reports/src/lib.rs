@@ -13,6 +13,7 @@ mod learned;
 mod method;
 mod plots;
 mod report;
+pub mod scenario;
 mod slider;
 mod table;
 mod tables;

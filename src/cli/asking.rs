@@ -2,7 +2,7 @@
 
 use super::files::{command_line, write_report};
 use super::output::{Failure, note, print, print_json, warn};
-use super::values::{self, DEFAULT_SEED, Rates, Users};
+use super::values::{self, DEFAULT_SEED, Rate, Rates, Users};
 use burstcast::{Forecast, Model, Question, Severity, SizeQuestion, Sizing, Target, Warning};
 use burstcast_reports::{Versioned, printable, terminal};
 use std::path::{Path, PathBuf};
@@ -15,6 +15,18 @@ pub fn failure(error: burstcast::Error) -> Failure {
     }
 }
 
+pub const NO_PEAK: &str = "this model has no trace, and so no peak; state one, as in --peak 120";
+
+/// A rate in requests a second, however it was written.
+pub fn per_second(rate: Rate, model: &Model) -> Result<f64, Failure> {
+    match rate {
+        Rate::PerSecond(rate) => Ok(rate),
+        Rate::Peaks(times) => model.peak().map(|peak| times * peak).ok_or_else(|| {
+            Failure::Usage(format!("{NO_PEAK}, or give --rate in requests a second"))
+        }),
+    }
+}
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "The question")]
 pub struct Asking {
@@ -22,7 +34,7 @@ pub struct Asking {
     #[arg(long, value_parser = values::users)]
     users: Option<Users>,
 
-    /// Requests a second that come regardless of the replies, written like --users
+    /// Requests a second that come regardless of the replies, written like --users; 3x is three times the peak
     #[arg(long, value_parser = values::rates, conflicts_with = "users")]
     rate: Option<Rates>,
 
@@ -48,15 +60,16 @@ pub struct Asking {
 }
 
 impl Asking {
-    pub fn question(&self) -> Question {
+    pub fn question(&self, model: &Model) -> Result<Question, Failure> {
         let mut question =
             Question::new(self.users.iter().flat_map(|users| users.0.iter().copied()));
-        question.rates.extend(self.rate.iter().flat_map(|rates| &rates.0));
+        let rates = self.rate.iter().flat_map(|rates| &rates.0);
+        question.rates = rates.map(|rate| per_second(*rate, model)).collect::<Result<_, _>>()?;
         question.open = self.open;
         question.options.deadline = self.deadline;
         question.options.seed = self.seed;
         self.percentiles.iter().for_each(|level| ask_for_percentile(&mut question, *level));
-        question
+        Ok(question)
     }
 
     /// Prints the forecast, and fails if it holds a load that misses its level.
@@ -75,17 +88,23 @@ impl Asking {
     }
 }
 
-/// Fails if the stated load, or even a lone request, misses a stated level. A load cannot pass on
-/// inputs that do not belong together.
-pub fn gate(sizing: &Sizing, warnings: &[Warning]) -> Result<(), Failure> {
-    let unreliable = warnings.iter().find(|warning| warning.severity == Severity::Unreliable);
-    match &sizing.gate {
-        Some(gate) if !gate.meets => Err(Failure::Missed),
-        Some(_) if let Some(Warning { code, .. }) = unreliable => Err(Failure::Input(format!(
+/// Fails if a level is not `met`. Nothing can pass on inputs that do not belong together.
+pub fn confirmed(met: bool, warnings: &[Warning]) -> Result<(), Failure> {
+    match warnings.iter().find(|warning| warning.severity == Severity::Unreliable) {
+        _ if !met => Err(Failure::Missed),
+        Some(Warning { code, .. }) => Err(Failure::Input(format!(
             "the level cannot be confirmed until the `{code}` warning is resolved"
         ))),
+        None => Ok(()),
+    }
+}
+
+/// Fails if the stated load, or even a lone request, misses a stated level.
+pub fn gate(sizing: &Sizing, warnings: &[Warning]) -> Result<(), Failure> {
+    match &sizing.gate {
+        Some(gate) => confirmed(gate.meets, warnings),
         None if sizing.burst.load.amount() == 0.0 && !sizing.sla_assumed => Err(Failure::Missed),
-        _ => Ok(()),
+        None => Ok(()),
     }
 }
 

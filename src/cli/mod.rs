@@ -13,6 +13,7 @@ mod progress;
 mod queue;
 mod read;
 mod reading;
+mod scenario;
 mod simulate;
 mod size;
 mod solve;
@@ -44,6 +45,8 @@ enum Command {
     Simulate(simulate::Args),
     /// Find how much load meets a service level, and what would help most
     Size(size::Args),
+    /// Play a spike, a lost host or a day through time, and say whether the system recovers
+    Scenario(Box<scenario::Args>),
     /// Say what got dearer between two models, and what that does to the capacity
     Compare(compare::Args),
     /// Answer for one open queue: its wait, its tail and its highest load
@@ -73,6 +76,7 @@ pub fn run() -> ExitCode {
         Command::Solve(args) => solve::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Size(args) => size::run(args),
+        Command::Scenario(args) => scenario::run(*args),
         Command::Compare(args) => compare::run(args),
         Command::Queue(args) => queue::run(args),
         Command::Layers(args) => layers::run(args),

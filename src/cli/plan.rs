@@ -244,20 +244,19 @@ impl Args {
 pub fn run(args: Args) -> Result<(), Failure> {
     let recording = args.recording()?;
     args.changes.check()?;
-    let mut question = args.asking.question();
-    ask_for_percentile(&mut question, 95.0);
-    args.reporting.extend(&mut question, !args.asking.json);
     let load_test = args.load_test()?;
     let (model, forecast) = with_progress(|advance| {
-        let mut model = recording.fit()?;
+        let mut model = recording.fit().map_err(failure)?;
         if let Some(measured) = load_test {
-            model = model.with_load_test(measured)?;
+            model = model.with_load_test(measured).map_err(failure)?;
         }
         let model = args.changes.apply(model)?;
+        let mut question = args.asking.question(&model)?;
+        ask_for_percentile(&mut question, 95.0);
+        args.reporting.extend(&mut question, !args.asking.json);
         advance(0.4);
-        let forecast = model.forecast_with_progress(&question, &|share| advance(0.6 * share))?;
-        Ok((model, forecast))
-    })
-    .map_err(failure)?;
+        let forecast = model.forecast_with_progress(&question, &|share| advance(0.6 * share));
+        Ok::<_, Failure>((model, forecast.map_err(failure)?))
+    })?;
     args.reporting.finish(&args.asking, &model, &forecast, None)
 }

@@ -44,7 +44,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
-    let (model, question) = (args.what_if.model()?, args.asking.question());
+    let model = args.what_if.model()?;
+    let question = args.asking.question(&model)?;
     let records = args.trace.is_some() || args.log.is_some();
     let duration = args.duration.or(records.then_some(TRACE_DURATION));
     let run = match (records, &question.loads()[..]) {

@@ -1,9 +1,9 @@
 //! `burstcast size`: the most load within a service level, and the remedies.
 
-use super::asking::{failure, gate};
+use super::asking::{failure, gate, per_second};
 use super::output::{Failure, print, print_json, warn};
 use super::progress::with_progress;
-use super::values::{self, DEFAULT_SEED};
+use super::values::{self, DEFAULT_SEED, Rate};
 use super::what_if::WhatIf;
 use burstcast::{Options, SizeQuestion, Sizing, Target, Warning};
 use burstcast_reports::{Versioned, terminal};
@@ -23,9 +23,9 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = values::user_count)]
     users: Option<u32>,
 
-    /// The same for this many requests a second
-    #[arg(long, value_parser = values::rate, conflicts_with = "users")]
-    rate: Option<f64>,
+    /// The same for this many requests a second, or for a multiple of the peak such as 3x
+    #[arg(long, value_parser = values::load, conflicts_with = "users")]
+    rate: Option<Rate>,
 
     /// Answer in requests a second even though the model has a think time
     #[arg(long, conflicts_with = "users")]
@@ -61,7 +61,8 @@ struct Output<'a> {
 pub fn run(args: Args) -> Result<(), Failure> {
     let model = args.what_if.model()?;
     let (mut question, mut options) = (SizeQuestion::default(), Options::default());
-    (question.targets, question.users, question.rate) = (args.sla, args.users, args.rate);
+    (question.targets, question.users) = (args.sla, args.users);
+    question.rate = args.rate.map(|rate| per_second(rate, &model)).transpose()?;
     (question.open, question.cautious, question.remedies) = (args.open, args.cautious, true);
     (options.exact, options.seed) = (args.exact, args.seed);
     let sizing = with_progress(|advance| model.size_with_progress(&question, &options, advance))

@@ -122,6 +122,23 @@ pub fn rate(text: &str) -> Result<f64, String> {
         .ok_or_else(|| "write requests a second, from 1e-9 to 1e9".into())
 }
 
+/// A rate as it is written.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rate {
+    PerSecond(f64),
+    /// So many times the peak.
+    Peaks(f64),
+}
+
+/// Requests a second, or a multiple of the peak such as `3x`.
+pub fn load(text: &str) -> Result<Rate, String> {
+    let parsed = match text.trim().strip_suffix(['x', 'X']) {
+        Some(times) => rate(times).map(Rate::Peaks),
+        None => rate(text).map(Rate::PerSecond),
+    };
+    parsed.map_err(|hint| hint + ", or a multiple of the peak such as 3x")
+}
+
 pub fn user_count(text: &str) -> Result<u32, String> {
     let limit = Network::MAX_USERS;
     if non_negative(text).is_ok_and(|users| users > f64::from(limit)) {
@@ -136,7 +153,7 @@ pub struct Users(pub Vec<u32>);
 
 /// The value of `--rate`.
 #[derive(Clone)]
-pub struct Rates(pub Vec<f64>);
+pub struct Rates(pub Vec<Rate>);
 
 /// Numbers and ranges, separated by commas. A range includes both ends.
 fn amounts(text: &str, amount: impl Fn(&str) -> Result<f64, String>) -> Result<Vec<f64>, String> {
@@ -170,7 +187,18 @@ pub fn users(text: &str) -> Result<Users, String> {
 }
 
 pub fn rates(text: &str) -> Result<Rates, String> {
-    amounts(text, rate).map(Rates)
+    let mut rates = Vec::new();
+    for item in text.split(',') {
+        let ends = item.split(':').take(1).flat_map(|range| range.split(".."));
+        let kind = match ends.map(load).collect::<Result<Vec<_>, _>>()?[..] {
+            [Rate::Peaks(_)] | [Rate::Peaks(_), Rate::Peaks(_)] => Rate::Peaks,
+            _ if !item.contains(['x', 'X']) => Rate::PerSecond,
+            _ => return Err("write both ends as multiples, as in 1x..3x:0.5x, or neither".into()),
+        };
+        let amounts = amounts(item, |text| rate(text.trim().trim_end_matches(['x', 'X'])))?;
+        rates.extend(amounts.into_iter().map(kind));
+    }
+    Ok(Rates(rates))
 }
 
 /// `N` or `NAME=N`. The name may hold equals signs itself.
@@ -204,8 +232,10 @@ mod tests {
 
     #[test]
     fn rates_take_fractions() {
-        assert_eq!(rates("0.1..0.4:0.1,27.5").unwrap().0, [0.1, 0.2, 0.3, 0.4, 27.5]);
-        for wrong in ["0", "-1", "1e10", "5..1", "1..2:0", "nan"] {
+        let plain = [0.1, 0.2, 0.3, 0.4, 27.5].map(Rate::PerSecond);
+        assert_eq!(rates("0.1..0.4:0.1,27.5").unwrap().0, plain);
+        assert_eq!(rates("1x..2x:0.5,3x").unwrap().0, [1.0, 1.5, 2.0, 3.0].map(Rate::Peaks));
+        for wrong in ["0", "x", "0x", "1..3x", "1..9:2x", "-1", "1e10", "5..1", "1..2:0", "nan"] {
             assert!(rates(wrong).is_err(), "{wrong}");
         }
     }

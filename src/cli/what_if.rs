@@ -27,6 +27,11 @@ pub struct Changes {
     /// proportions
     #[arg(long, value_name = "CLASS=SHARE", value_parser = values::class_share)]
     mix: Vec<(String, f64)>,
+
+    /// Your real peak in requests a second, if the trace did not hold it. Rates such as 3x, and
+    /// --growth, start from it
+    #[arg(long, value_name = "RATE", value_parser = values::rate)]
+    peak: Option<f64>,
 }
 
 impl Changes {
@@ -53,6 +58,9 @@ impl Changes {
         }
         for (tier, hosts) in &self.hosts {
             model = model.with_hosts(tier, *hosts)?;
+        }
+        if let Some(peak) = self.peak {
+            model = model.with_peak(peak)?;
         }
         if self.mix.is_empty() { Ok(model) } else { model.with_mix(&self.mix) }
     }

@@ -6,6 +6,7 @@
 mod cores;
 mod graph;
 mod read;
+mod scenario;
 mod write;
 
 use crate::Error;

@@ -43,6 +43,7 @@ struct File {
     crowds: Option<Spanned<Phases>>,
     doubt: Option<Uncertainty>,
     busiest: Option<Spanned<Busiest>>,
+    traffic: Option<Spanned<crate::traffic::Traffic>>,
     #[serde(default)]
     unknown: Vec<String>,
     #[serde(default)]
@@ -253,6 +254,10 @@ impl Model {
             positive("`busiest`", [busiest.rate.recip(), busiest.seconds]).map(|()| *busiest)
         };
         model.basis.busiest = file.busiest.map(|entry| text.at(&entry, busiest)).transpose()?;
+        if let Some(traffic) = &file.traffic {
+            model.traffic =
+                text.at(traffic, |traffic| traffic.check().map(|()| traffic.clone()))?;
+        }
         for SavedWarning { code, severity, cause, remedy } in file.warning {
             // A later release may have codes that this one lacks.
             let mut warning =

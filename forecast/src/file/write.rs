@@ -116,7 +116,7 @@ impl Model {
     fn write_toml(&self, out: &mut String) -> fmt::Result {
         let (system, basis, seen) = (&self.system, &self.basis, self.seen());
         let plain = system.is_network() && system.classes.is_empty() && system.think.is_some();
-        let bare = system.crowds.is_none() && system.doubt.is_none() && basis.busiest.is_none();
+        let bare = system.crowds.is_none() && system.doubt.is_none() && self.peak().is_none();
         let unremarked = basis.warnings.is_empty() && basis.unknown.is_empty() && seen.is_empty();
         let inner = system.graph.is_some()
             || system.limits().iter().any(|(limit, _)| *limit != Limit::Workers);
@@ -156,6 +156,9 @@ impl Model {
             system.classes.iter().try_for_each(|each| class(out, each, system))?;
         }
         system.crowds.iter().try_for_each(|map| table(out, "[crowds]", Phases::of(map)))?;
+        if self.traffic != Default::default() {
+            table(out, "[traffic]", &self.traffic)?;
+        }
         if let Some(doubt) = &doubt {
             writeln!(
                 out,

@@ -4,9 +4,6 @@ use crate::answer::Solution;
 use crate::basics::{Error, Percentiles, require};
 use serde::Serialize;
 
-/// A level on the mean is missed if more than this share of the requests fail.
-const MOST_FAILED: f64 = 0.01;
-
 /// A bound on the response time's mean, or on one of its percentiles.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct ServiceLevel {
@@ -55,6 +52,9 @@ impl From<ServiceLevel> for Target {
 }
 
 impl Target {
+    /// A level on the mean is missed if more than this share of the requests fail.
+    pub(crate) const MOST_FAILED: f64 = 0.01;
+
     /// A level for one class.
     pub fn of_class(name: impl Into<String>, level: ServiceLevel) -> Self {
         Self { level, class: Some(name.into()) }
@@ -74,7 +74,7 @@ impl Target {
         };
         let time = figures.and_then(|(mean, failed, percentiles)| match self.level.percentile {
             Some(level) => percentiles.iter().find_map(|all| all.get(level)),
-            None => (failed <= Some(MOST_FAILED)).then_some(mean),
+            None => (failed <= Some(Self::MOST_FAILED)).then_some(mean),
         });
         time.unwrap_or(f64::INFINITY)
     }

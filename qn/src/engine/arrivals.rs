@@ -10,6 +10,8 @@ enum Kind {
     /// Poisson, at a rate that the arrival process's phases multiply. Those have their own random
     /// numbers, so that runs at two rates meet the same phases.
     Rate(f64, Phases, Pcg64Mcg),
+    /// The same, at rates that each hold until some time. The present one is last.
+    Steps(Vec<[f64; 2]>, Phases, Pcg64Mcg),
     /// Users who think for an exponential time after each answer. They share one clock, so an event
     /// costs the same however many they are: `left` user seconds of thought remain as of `since`.
     Users { think: f64, thinking: f64, left: f64, since: f64 },
@@ -17,6 +19,31 @@ enum Kind {
     Logged(std::vec::IntoIter<(f64, usize)>),
     /// So many more requests may come at once. A call that nobody waits for takes the room of one.
     Backlog(i64),
+}
+
+/// The time by which `expected` more requests are due.
+#[inline(never)]
+fn next_in_steps(
+    mut now: f64,
+    mut expected: f64,
+    steps: &mut Vec<[f64; 2]>,
+    phases: &mut Phases,
+    random: &mut Pcg64Mcg,
+) -> f64 {
+    while let Some(&[end, rate]) = steps.last() {
+        let (rate, span) = (rate * phases.speed(), phases.left.min(end - now).max(0.0));
+        if expected < rate * span {
+            phases.left -= expected / rate;
+            return now + expected / rate;
+        }
+        (expected, now, phases.left) = (expected - rate * span, now + span, phases.left - span);
+        if phases.left > 0.0 {
+            steps.pop();
+        } else {
+            phases.expire(random);
+        }
+    }
+    f64::INFINITY
 }
 
 pub(crate) struct Arrivals {
@@ -31,12 +58,31 @@ impl Arrivals {
         Self { next, kind, random: Pcg64Mcg::seed_from_u64(seed ^ 0xa221) }
     }
 
+    fn phases(system: &System, seed: u64) -> (Phases, Pcg64Mcg) {
+        let mut phases = Phases::new(system.crowds.as_ref());
+        let mut random = Pcg64Mcg::seed_from_u64(seed ^ 0xc20d);
+        phases.start(&mut random);
+        (phases, random)
+    }
+
+    /// Each step is its start, its end and its rate.
+    pub(crate) fn in_steps(
+        system: &System,
+        steps: impl Iterator<Item = [f64; 3]>,
+        seed: u64,
+    ) -> Self {
+        let mut steps: Vec<_> = steps.map(|[_, end, rate]| [end, rate]).collect();
+        steps.reverse();
+        let (phases, random) = Self::phases(system, seed);
+        let mut arrivals = Self::new(0.0, Kind::Steps(steps, phases, random), seed);
+        arrivals.arrive(0.0);
+        arrivals
+    }
+
     pub(crate) fn of(system: &System, load: Load, seed: u64) -> Self {
         let kind = match load {
             Load::Rate(rate) => {
-                let mut phases = Phases::new(system.crowds.as_ref());
-                let mut random = Pcg64Mcg::seed_from_u64(seed ^ 0xc20d);
-                phases.start(&mut random);
+                let (phases, random) = Self::phases(system, seed);
                 Kind::Rate(rate, phases, random)
             }
             Load::Users(users) => {
@@ -73,6 +119,9 @@ impl Arrivals {
                 }
                 self.next += pause / phases.speed();
                 phases.left -= pause / phases.speed();
+            }
+            Kind::Steps(steps, phases, random) => {
+                self.next = next_in_steps(now, self.random.sample(Exp1), steps, phases, random)
             }
             Kind::Users { think, thinking, left, since } => {
                 *thinking -= 1.0;

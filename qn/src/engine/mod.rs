@@ -7,6 +7,7 @@
 mod agenda;
 mod arrivals;
 mod clock;
+mod controls;
 mod phases;
 mod program;
 mod queue;

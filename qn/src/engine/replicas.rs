@@ -11,7 +11,7 @@ pub(super) struct Replica {
     pub(super) container: u32,
     /// The calls that it holds, those in `waiting` too.
     held: usize,
-    waiting: VecDeque<u32>,
+    pub(super) waiting: VecDeque<u32>,
     workers: usize,
     /// The most calls that it takes.
     room: usize,
@@ -45,8 +45,9 @@ impl Replica {
     }
 }
 
-struct Balancer {
-    replicas: Range<usize>,
+pub(super) struct Balancer {
+    /// Those that serve.
+    pub(super) replicas: Range<usize>,
     balance: Balance,
     /// The replica whose turn was last.
     turn: usize,
@@ -55,7 +56,7 @@ struct Balancer {
 pub(super) struct Replicas {
     pub(super) all: Vec<Replica>,
     /// By service.
-    balancers: Vec<Balancer>,
+    pub(super) balancers: Vec<Balancer>,
     /// By tier: its stations.
     pub(super) hosts: Vec<Range<usize>>,
 }

@@ -2,6 +2,7 @@
 
 use super::arrivals::Arrivals;
 use super::clock::{Clock, Cue};
+use super::controls::Budget;
 use super::program::{Instruction, Program};
 use super::replicas::{Admission, Replicas};
 use super::stations::{Event, Stations};
@@ -70,12 +71,12 @@ struct Visit {
 }
 
 pub(crate) struct Runner {
-    program: Program,
+    pub(super) program: Program,
     /// By class: its operation, and the sum of the shares up to it.
     entries: Vec<(usize, f64)>,
     jobs: Vec<Option<Job>>,
-    stations: Stations,
-    replicas: Replicas,
+    pub(super) stations: Stations,
+    pub(super) replicas: Replicas,
     arrivals: Arrivals,
     pub(crate) clock: Clock,
     random: Pcg64Mcg,
@@ -83,7 +84,9 @@ pub(crate) struct Runner {
     vacant: Vec<u32>,
     /// Visits that can go on at once.
     ready: Vec<u32>,
-    arrived: usize,
+    /// The requests that have come.
+    pub(crate) arrived: usize,
+    pub(crate) budget: Budget,
     begun: u64,
     /// The run is cut off at so many visits in progress, or so many begun in all.
     pub(crate) most_present: usize,
@@ -113,6 +116,7 @@ impl Runner {
             vacant: Vec::new(),
             ready: Vec::new(),
             arrived: 0,
+            budget: Budget::default(),
             begun: 0,
             most_present: Self::MOST_PRESENT,
             most_begun: u64::MAX,
@@ -395,7 +399,9 @@ impl Runner {
     fn retry(&mut self, who: u32) -> Option<u32> {
         let visit = &mut self.visits[who as usize];
         match self.program.code[visit.next - 1] {
-            Instruction::Call(_, retry) if visit.tries < retry.retries => {
+            Instruction::Call(_, retry)
+                if visit.tries < retry.retries && self.budget.allows(self.arrived) =>
+            {
                 let pause = retry.backoff * f64::from(visit.tries).exp2();
                 (visit.tries, visit.next) = (visit.tries + 1, visit.next - 1);
                 self.stations.timers.push(self.stations.now + pause, who.into());

@@ -52,6 +52,11 @@ impl Station {
         self.busy_time + self.busy * (now - self.updated)
     }
 
+    /// The requests beyond one for each server that works.
+    pub(super) fn waiting(&self) -> f64 {
+        self.present - self.busy
+    }
+
     #[inline]
     pub(super) fn catch_up(&mut self, now: f64) {
         let elapsed = now - std::mem::replace(&mut self.updated, now);

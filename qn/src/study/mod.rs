@@ -6,6 +6,7 @@ mod effort;
 mod path;
 mod ranges;
 mod replay;
+pub mod scenario;
 mod simulation;
 pub mod sizing;
 mod sketch;

@@ -19,6 +19,7 @@ pub(super) fn stops(
         let points: Vec<(f64, f64)> = mark.points().collect();
         let values: Vec<(f64, String)> = match mark.shape {
             Shape::Fill(_) | Shape::Guide(_) => continue,
+            Shape::Band if mark.legend.is_empty() => continue,
             // An outline goes out along the low ends, and back along the high ones.
             Shape::Band => (points.iter().zip(points.iter().rev()).take(points.len() / 2))
                 .map(|(low, high)| (low.0, span([low.1, high.1], y.show)))

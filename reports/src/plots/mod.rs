@@ -8,6 +8,7 @@ pub(crate) mod curves;
 pub(crate) mod dispersion;
 mod hover;
 pub(crate) mod level;
+pub(crate) mod playback;
 pub(crate) mod remedies;
 pub(crate) mod replay;
 pub(crate) mod timeline;
@@ -33,14 +34,16 @@ pub(crate) struct Figure {
 
 /// Whether a report may have a plot in a file of this name.
 pub fn names_a_plot(file: &str) -> bool {
-    const NAMES: [&str; 12] = [
+    const NAMES: [&str; 14] = [
         "capacity",
         "dispersion-",
         "distribution",
+        "goodput",
         "p95",
         "queue-length",
         "remedies",
         "replay",
+        "replicas",
         "response-time",
         "sensitivity",
         "throughput",
