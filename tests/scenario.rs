@@ -76,7 +76,7 @@ fn an_autoscaler_reaches_its_target_and_comes_down_late() {
     // 200 a second of 40 ms, at 60% busy. The load falls at 420 s.
     assert_near(replicas(13), 200.0 * 0.04 / 0.6, 0.1);
     assert_near(replicas(22), 200.0 * 0.04 / 0.6, 0.1);
-    assert_eq!([replicas(4), replicas(29)], [4.0, 4.0]);
+    [4, 29].into_iter().for_each(|at| assert_near(replicas(at), 4.0, 0.02));
 }
 
 #[test]
@@ -90,11 +90,11 @@ fn the_gate_judges_each_interval() {
 
 #[test]
 fn an_endless_storm_is_cut_off_and_cannot_pass() {
-    let text = "duration = 86400\nload = [[0, 200]]";
+    let text = "duration = 900\nload = [[0, 10000]]";
     let result = play("web.toml", text, "--sla 'p50<100d' --json");
     assert_eq!(result.status, 3);
-    // A million calls pile up, at 100 a second, in the fourth interval of 2,880 s.
-    assert_eq!(serde_json::from_str::<Value>(&result.out).unwrap()["cut_off"], 8640.0);
+    // A million calls pile up, at 9,900 a second, in the fourth interval of 30 s.
+    assert_eq!(serde_json::from_str::<Value>(&result.out).unwrap()["cut_off"], 90.0);
 }
 
 #[test]

@@ -227,27 +227,38 @@ impl Played<'_> {
         let Some(edges) = &self.playback.edges else { return Vec::new() };
         let about = |rate: f64| self.load(roughly(Load::Rate(rate)).amount());
         let aim = if self.playback.outcome.levels.is_empty() { "" } else { " within the level" };
-        let spike = edges.spike.zip(edges.spike_length).map(|(Edge { rate, fails_at, .. }, length)| {
-            let length = round_time(length);
-            match (rate, fails_at) {
-                (None, _) => format!("No spike of {length} is survived{aim}: the usual load is already too much."),
-                (Some(rate), None) => {
-                    format!("Even a spike of {length} to {}, the largest tried, is survived{aim}.", about(rate))
+        let say = |edge: Edge, texts: [String; 3]| {
+            let [none, all, some] = texts;
+            let cut = " Heavier loads were too large to simulate, so the true edge may be higher.";
+            match (edge.rate, edge.fails_at) {
+                (None, _) if edge.cut_off => {
+                    "The system is too large to search for an edge; model one shard.".into()
                 }
-                (Some(rate), _) => format!(
-                    "The largest spike of {length} that is survived{aim}, and over by {}, is about {}.",
-                    self.clock(self.scenario.duration),
-                    about(rate)
-                ),
+                (None, _) => none,
+                (Some(rate), None) => format!("{all} {}.", about(rate)),
+                (Some(rate), _) => {
+                    format!("{some} {}.{}", about(rate), if edge.cut_off { cut } else { "" })
+                }
             }
+        };
+        let spike = edges.spike.zip(edges.spike_length.map(round_time)).map(|(edge, length)| {
+            let end = self.clock(self.scenario.duration);
+            say(edge, [
+                format!("No spike of {length} is survived{aim}: the usual load is already too much."),
+                format!("Every spike of {length} that was tried is survived{aim}, up to"),
+                format!("The largest spike of {length} that is survived{aim}, and over by {end}, reaches about"),
+            ])
         });
-        let storm = edges.storm.map(|Edge { rate, fails_at, .. }| match (rate, fails_at) {
-            (None, _) => "Once a storm of retries has begun, it goes on at any load.".into(),
-            (_, None) => "A storm of retries dies out at any load that can be carried.".into(),
-            (Some(rate), _) => format!(
-                "Once a storm of retries has begun, it dies out only if the load is under about {}.",
-                about(rate)
-            ),
+        let storm = edges.storm.map(|edge| {
+            let endings = [
+                "goes on at any load.",
+                "dies out at any load up to",
+                "dies out only if the load is under about",
+            ];
+            say(
+                edge,
+                endings.map(|ending| format!("Once a storm of retries has begun, it {ending}")),
+            )
         });
         let all: Vec<String> = spike.into_iter().chain(storm).collect();
         let none = "There is no edge to find: the load has no spike, and nobody retries.";

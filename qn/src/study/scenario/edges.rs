@@ -20,6 +20,8 @@ pub struct Edge {
     pub rate: Option<f64>,
     /// The lowest that was seen not to be; `None` if even the highest that was tried is safe.
     pub fails_at: Option<f64>,
+    /// Whether the run at that rate was cut off, so that the true edge may be higher.
+    pub cut_off: bool,
 }
 
 /// How much a system survives.
@@ -38,15 +40,21 @@ pub struct Edges {
     pub storm: Option<Edge>,
 }
 
-/// Steps from `guess` by doubling, within `ends`, and then halves the gap.
+/// Steps from `guess` by doubling, within `ends`, and then halves the gap. A trial tells whether a
+/// rate is safe, and whether its run was cut off.
 fn search(
     guess: f64,
     [least, most]: [f64; 2],
-    is_safe: impl Fn(f64) -> Result<bool, Error>,
+    trial: impl Fn(f64) -> Result<[bool; 2], Error>,
 ) -> Result<Edge, Error> {
     let (mut edge, mut at) = (Edge::default(), guess.max(least).min(most));
     loop {
-        *(if is_safe(at)? { &mut edge.rate } else { &mut edge.fails_at }) = Some(at);
+        match trial(at) {
+            Ok([true, _]) => edge.rate = Some(at),
+            Ok([_, cut_off]) => (edge.fails_at, edge.cut_off) = (Some(at), cut_off),
+            Err(Error::Limit(_)) => (edge.fails_at, edge.cut_off) = (Some(at), true),
+            Err(error) => return Err(error),
+        }
         at = match (edge.rate, edge.fails_at) {
             (Some(safe), Some(unsafe_)) if unsafe_ > NEAR * safe => (safe * unsafe_).sqrt(),
             (Some(_), None) if at < most => most.min(2.0 * at),
@@ -71,7 +79,8 @@ impl Scenario {
             let is_survived = |rate: f64| {
                 let mut scenario = self.clone();
                 scenario.load[at][1] = rate;
-                Ok(Stage::new(system, &scenario, question)?.trial().survived)
+                let outcome = Stage::new(system, &scenario, question)?.trial();
+                Ok([outcome.survived, outcome.cut_off.is_some()])
             };
             let ends = [after.max(0.01 * self.peak()), self.peak().max(LARGEST * ceiling)];
             // The scenario's own spike comes first, so that the edge falls on the right side of it.
@@ -89,17 +98,17 @@ impl Scenario {
             let (kick, plain) =
                 ((2.0 * longest).max(2000.0 / ceiling), ScenarioQuestion::default());
             let dies_out = |rate: f64| {
-                let load = vec![[0.0, 2.5 * ceiling], [kick, rate]];
-                let mut scenario = Self::new(8.0 * kick, kick, load);
+                let (load, period) = (vec![[0.0, 2.5 * ceiling], [kick, rate]], 2.5 * kick);
+                let mut scenario = Self::new(8.0 * period, period, load);
                 (scenario.client, scenario.retry_budget) = (self.client, self.retry_budget);
                 let stage = Stage::new(&stage.system, &scenario, &plain)?;
                 // Near the edge that takes for ever, so a backlog that shrinks is enough.
                 let backlog = |row: &Row| row.places.iter().map(|place| place[1]).sum::<f64>();
-                let ends = |run: &Vec<Row>| {
-                    let served = run[7].good >= 0.8 * run[7].arrived;
-                    !run[7].cut_off && (served || backlog(&run[7]) < 0.99 * backlog(&run[2]))
-                };
-                Ok(stage.play(0..2).iter().all(ends))
+                let shrinks = |run: &[Row]| backlog(&run[7]) < 0.95 * backlog(&run[0]) - 100.0;
+                let ends = |run: &Vec<Row>| run[7].good >= 0.8 * run[7].arrived || shrinks(run);
+                let runs = stage.play(0..2);
+                let cut_off = runs.iter().any(|run| run[7].cut_off);
+                Ok([!cut_off && runs.iter().all(ends), cut_off])
             };
             edges.storm = Some(search(ceiling / 2.0, [ceiling / 100.0, ceiling], dies_out)?);
         }
