@@ -33,7 +33,7 @@ impl std::str::FromStr for Url {
         if url.contains(['@', '?', '#']) {
             fail!(
                 Credentials,
-                "the URL may have only a host, a port and a path. Give a token or a password apart from it"
+                "the URL may have only a host, a port and a path. Give a login apart"
             );
         }
         let url = url.trim().rsplit_once("/api/v1").map_or(url.trim(), |(before, _)| before);

@@ -6,8 +6,8 @@ use crate::names::{self, counted};
 use crate::reply::Labels;
 use crate::source::Source;
 use crate::trace::Trace;
-use crate::usage::Usage;
-use crate::{Period, Result, Selector, Server, quota, twins};
+use crate::usage::{Oddity, Usage};
+use crate::{Period, Result, Selector, Server, twins};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
@@ -20,7 +20,7 @@ const BRIEF: f64 = 300.0;
 #[derive(Debug, Clone)]
 pub struct Tier {
     pub(crate) name: String,
-    selector: Selector,
+    pub(crate) selector: Selector,
     cores: Option<f64>,
 }
 
@@ -46,10 +46,7 @@ impl Tier {
         if name.is_empty() || names::file(name) != name {
             fail!(Tier, "{name:?} cannot name a tier. Use letters, digits, - and _");
         } else if !metric.is_empty() && EXPORTERS.iter().all(|known| known.metric != metric) {
-            fail!(
-                Tier,
-                "{metric} is no known CPU counter. Give labels, as in '{name}=job=\"web\"'"
-            );
+            fail!(Tier, "{metric} is no known CPU counter. Give labels, such as job=\"web\"");
         }
         Ok(Self { name: name.into(), selector, cores })
     }
@@ -78,17 +75,17 @@ impl Tier {
 }
 
 pub struct Hosts<'a> {
-    tier: &'a Tier,
-    exporter: &'static Exporter,
+    pub tier: &'a Tier,
+    pub exporter: &'static Exporter,
     pub source: Source,
-    parts: BTreeMap<Part, Labels>,
+    pub parts: BTreeMap<Part, Labels>,
 }
 
 impl Hosts<'_> {
     /// The tier, and then those other containers of its pods that may give way before it.
     pub fn save(&self, trace: &mut Trace) -> Result<Vec<SavedTier>> {
-        let (Self { exporter, source, parts, .. }, grid) = (self, trace.grid);
-        let Tier { name, selector, cores } = self.tier;
+        let (Self { exporter, source, .. }, grid) = (self, trace.grid);
+        let Tier { name, cores, .. } = self.tier;
         let whole_pod = |part: Part| Part { name: String::new(), ..part };
         let key =
             |it: &_| exporter.part(it).map(|p| if cores.is_some() { whole_pod(p) } else { p });
@@ -98,18 +95,9 @@ impl Hosts<'_> {
             let usage = |idle: &Part| Usage::of_machine(&seconds, idle, grid);
             return Ok(vec![self.write(trace, name, &called("idle"), usage)?]);
         }
-        let limits = match cores {
-            None => quota::limits(
-                trace.server,
-                exporter,
-                selector,
-                parts,
-                grid.period(0, grid.len - 1, 0),
-            )?,
-            Some(cores) => {
-                seconds.columns.keys().map(|pod| (pod.clone(), [(0, *cores)].into())).collect()
-            }
-        };
+        let stated =
+            |cores| seconds.columns.keys().map(move |it| (it.clone(), [(0, cores)].into()));
+        let limits = cores.map_or_else(|| self.limits(trace), |it| Ok(stated(it).collect()))?;
         let mut periods = |metric| trace.sums(&source.beside(metric), key, |_| Ok(()));
         let all = periods("container_cpu_cfs_periods_total")?;
         let held = periods("container_cpu_cfs_throttled_periods_total")?;
@@ -138,20 +126,19 @@ impl Hosts<'_> {
         containers.sort_by(|a, b| work[b].total_cmp(&work[a]));
         let main = containers.first().copied().unwrap_or_default();
         let mut tiers = vec![self.write(trace, name, &called(main), usage)?];
+        if called(main).iter().any(|part| !limits.contains_key(*part)) {
+            trace.server.note(say!("Pods of {name} that were gone at once take the others' limit"));
+        }
         for &other in containers.iter().skip(1).filter(|other| work[**other] > 0.0) {
             let (own, pods) = (format!("{name}.{}", names::file(other)), called(other));
-            if let Some(error) = pods.iter().find_map(|part| usage(part).err()) {
-                trace.server.warn(say!(
-                    Cores(name),
-                    "The container {other:?} is left out: {}",
-                    error.text
-                ));
+            if !pods.iter().any(|part| limits.contains_key(*part)) {
+                trace
+                    .server
+                    .warn(say!("The container {other:?} is left out, since it has no limit"));
                 continue;
             }
-            let saved = self.write(trace, &own, &pods, usage)?;
-            if saved.fullness > tiers[0].fullness / 4.0
-                && 10 * saved.intervals > 9 * tiers[0].intervals
-            {
+            let (saved, main) = (self.write(trace, &own, &pods, usage)?, &tiers[0]);
+            if saved.fullness > main.fullness / 4.0 && 10 * saved.intervals > 9 * main.intervals {
                 tiers.push(saved);
             } else {
                 trace.server.note(say!("{own} is saved, but is too idle or too brief to plan for"));
@@ -171,76 +158,47 @@ impl Hosts<'_> {
         if parts.len() > MOST_HOSTS {
             fail!(Period, "{name} is past the limit of {MOST_HOSTS} hosts. Give a shorter period");
         }
-        // Sizes are in thousandths of a core, and `present` counts the hosts in each interval.
-        let (mut sizes, mut present, mut used) = (BTreeSet::new(), vec![0; grid.len], Vec::new());
-        let (mut rows, mut busy, mut warnings) = (0, 0.0, [None, None]);
+        let mut sizes = Vec::new();
         for part in parts {
-            let (usage, host) = (usage(part)?, &part.host);
-            let (Some(&first), Some(&last)) = (usage.rows.first(), usage.rows.last()) else {
-                continue;
-            };
-            present[first..=last].iter_mut().for_each(|hosts| *hosts += 1);
-            sizes.insert((usage.cores * 1e3).round() as u64);
-            used.push((part, usage.cores.ceil() as u32));
-            rows += usage.rows.len();
-            busy += usage.rows.iter().map(|at| usage.busy[*at]).sum::<f64>();
-            if let Some([then, now]) =
-                usage.earlier.map(|it| [it, usage.cores].map(|n| counted(n, "core")))
-            {
-                warnings[0] = Some(say!(
-                    Period,
-                    "{host:?} of {name} changed from {then} to {now}, and only its time at {now} \
-                     is saved. Give a period in which it had one size, such as {}",
-                    grid.period(first, last, 0)
-                ));
-            }
-            if usage.exceeds {
-                warnings[1] = Some(say!(
-                    Cores(self.tier.name),
-                    "{name} uses more than its cores for minutes, and is written as fully busy \
-                     then. State its true cores"
-                ));
-            } else if usage.spikes {
-                warnings[1].get_or_insert(say!(
-                    Step,
-                    "The CPU readings of {name} are older than their stamps, so its load seems \
-                     more uneven than it was. Give a step of two minutes or more"
-                ));
-            }
+            sizes.extend(Some(usage(part)?).filter(|it| !it.rows.is_empty()).map(|it| it.cores));
         }
-        let Some(&(_, servers)) = used.first() else {
-            fail!(Step, "no host of {name} has a whole interval. Give a longer period or step");
-        };
-        let alike = used.iter().all(|host| host.1 == servers);
-        let mut hosts = Vec::new();
-        for (part, servers) in used {
-            let Usage { rows, busy, mut more, .. } = usage(part)?;
-            let cores = || busy.iter().map(|share| share * f64::from(servers)).collect();
-            more.extend((!alike).then(|| ("busy_cores", cores())));
+        let alike = sizes.iter().all(|cores| cores.ceil() == sizes[0].ceil());
+        let (mut hosts, mut present) = (Vec::new(), vec![0; grid.len]);
+        let (mut written, mut work, mut worst) = (0, 0.0, None);
+        for part in parts {
+            let Usage { cores, rows, busy, mut more, oddity } = usage(part)?;
+            let Some((&first, &last)) = rows.first().zip(rows.last()) else { continue };
+            present[first..=last].iter_mut().for_each(|hosts| *hosts += 1);
+            (written, work) =
+                (written + rows.len(), rows.iter().fold(work, |sum, at| sum + busy[*at]));
+            worst = if oddity > worst { oddity } else { worst };
+            let summed = || busy.iter().map(|share| share * cores.ceil()).collect();
+            more.extend((!alike).then(|| ("busy_cores", summed())));
             more.insert(0, ("busy_fraction", busy));
             let file = format!("{name}-{}", names::file(&part.host));
-            hosts.push((trace.folder.start(&file, more.iter().map(|it| it.0))?, servers));
+            hosts.push((
+                trace.folder.start(&file, more.iter().map(|it| it.0))?,
+                cores.ceil() as u32,
+            ));
             for at in rows {
                 trace.folder.row(grid, at, more.iter().map(|it| decimal(it.1[at], 6)))?;
             }
         }
-
-        let each = sizes.iter().map(|size| counted(*size as f64 / 1e3, "core"));
-        let (all, each) = (counted(hosts.len() as f64, "host"), Vec::from_iter(each).join(" or "));
-        let mut found = format!("{name} has {all} of {each}, from {metric}");
-        if let Some(most) = present.iter().max().filter(|most| **most < hosts.len()) {
-            found += &format!(". They came and went, and at most {most} ran at once");
-        }
-        if hosts.len() < parts.len() {
-            found += &format!(". {} more had no whole interval", parts.len() - hosts.len());
-        }
-        trace.server.note(say!("{found}"));
+        let Some(most) = present.iter().max().filter(|most| **most > 0) else {
+            fail!(Step, "no host of {name} has a whole interval. Give a longer period or step");
+        };
+        let each = Vec::from_iter(BTreeSet::from_iter(sizes.iter().map(|it| counted(*it, "core"))));
+        let (all, each) = (counted(parts.len() as f64, "host"), each.join(" or "));
+        trace.server.note(match *most == parts.len() {
+            true => say!("{name} has {all} of {each}, from {metric}"),
+            false => say!("{name} has {all} of {each}, from {metric}; at most {most} ran at once"),
+        });
         let covered = Vec::from_iter((0..grid.len).filter(|at| present[*at] > 0));
-        if warnings[0].is_none() {
-            trace.report_gaps(&format!("{name}'s hosts"), &covered, rows, present.iter().sum());
+        if !matches!(worst, Some(Oddity::Resized(..))) {
+            trace.report_gaps(&format!("{name}'s hosts"), &covered, written, present.iter().sum());
         }
-        warnings.into_iter().flatten().for_each(|warning| trace.server.warn(warning));
-        let (fullness, intervals) = (busy / rows as f64, covered.len());
+        worst.into_iter().for_each(|it| trace.server.warn(it.warning(&self.tier.name)));
+        let (fullness, intervals) = (work / written as f64, covered.len());
         Ok(SavedTier { name: name.into(), hosts, alike, fullness, intervals })
     }
 }

@@ -9,7 +9,7 @@ use crate::reply::Labels;
 use crate::requests::{Counts, DOUBT, Requests};
 use crate::source::Source;
 use crate::trace::Trace;
-use crate::{Period, Result, Server};
+use crate::{Result, Server, Wanted};
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
@@ -42,8 +42,7 @@ impl<'a> Histogram<'a> {
     pub fn find(
         server: &mut Server,
         requests: &'a Requests,
-        unit: Option<f64>,
-        period: Period,
+        &Wanted { latency_unit: unit, period, .. }: &Wanted,
     ) -> Result<Option<Self>> {
         const NONE: &str = "No response times are saved";
         let Some(family) = requests.family.as_deref() else {

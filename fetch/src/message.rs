@@ -53,7 +53,7 @@ impl std::error::Error for Message {}
 macro_rules! say {
     ($text:literal $($rest:tt)*) => { crate::Message::new(None, &format!($text $($rest)*)) };
     ($setting:ident $(($of:expr))?, $($text:tt)+) => {
-        crate::Message::new(Some(crate::Setting::$setting $(($of.clone()))?), &format!($($text)+))
+        crate::Message::new(Some(crate::Setting::$setting $(($of.to_string()))?), &format!($($text)+))
     };
 }
 

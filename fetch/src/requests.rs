@@ -6,7 +6,7 @@ use crate::names::counted;
 use crate::reply::Labels;
 use crate::source::Source;
 use crate::trace::Trace;
-use crate::{Period, Result, Selector, Server, twins};
+use crate::{Result, Selector, Server, Wanted, twins};
 use std::path::PathBuf;
 
 /// An interval is kept while at most this share of its count is in doubt, so that one missed scrape
@@ -23,8 +23,8 @@ const SIDES: &[(&str, &str)] = &[
 const SERVICES: &[&str] = &[
     "job", "exported_job", "ingress", "exported_service", "service", "service_name", "service.name",
     "destination_workload", "destination_service", "deployment", "app", "application", "backend",
-    "proxy", "upstream", "router", "server_zone", "envoy_cluster_name", "envoy_http_conn_manager_prefix",
-    "exported_namespace", "namespace", "cluster", "env", "environment", "host", "vhost",
+    "proxy", "upstream", "router", "server_zone", "envoy_cluster_name", "exported_namespace",
+    "namespace", "cluster", "env", "environment", "host", "vhost", "envoy_http_conn_manager_prefix",
 ];
 
 /// A WebSocket, a tunnel or a stream is counted once, and lasts for as long as its client stays.
@@ -56,13 +56,8 @@ pub struct Counts {
 }
 
 impl Requests {
-    pub fn find(
-        server: &mut Server,
-        wanted: &Selector,
-        class_labels: Option<&[String]>,
-        period: Period,
-    ) -> Result<Self> {
-        let (mut selector, name) = (wanted.clone(), wanted.name.as_str());
+    pub fn find(server: &mut Server, mut selector: Selector, wanted: &Wanted) -> Result<Self> {
+        let (name, period) = (wanted.requests.name.as_str(), wanted.period);
         selector.matchers.retain(|(label, _)| label != "le");
         let rule = name.rsplit_once(':').map_or("", |(_, operations)| operations);
         if ["rate", "increase"].iter().any(|word| rule.contains(word)) {
@@ -82,7 +77,7 @@ impl Requests {
         let Some(source) = found else {
             fail!(
                 Requests,
-                "the reply is empty: from {period}, {wanted} has no samples. With only the URL and \
+                "the reply is empty: from {period}, {selector} has no samples. With only the URL and \
                  the period, this command lists what there is. Choose from that"
             );
         };
@@ -97,15 +92,15 @@ impl Requests {
                 "The caller and the callee each count a request, so only {label}={side:?} is \
                  taken. To override that, put {label} in the selector"
             ));
-            return Self::find(server, &selector.and(label, "=", side), class_labels, period);
+            return Self::find(server, selector.and(label, "=", side), wanted);
         }
         check_services(server, &selector, &values);
         if kinds == [true; 2] {
             server.note(say!("WebSockets (status 101), tunnels and streams are left out"));
         }
         let family = source.selector.name.strip_suffix("_count").map(String::from);
-        let by =
-            class_labels.map_or(Vec::from_iter(values.route_label().map(String::from)), Vec::from);
+        let guessed = Vec::from_iter(values.route_label().map(String::from));
+        let by = wanted.class_labels.clone().unwrap_or(guessed);
         for label in &by {
             let fault = match values.of(label).len() {
                 0 => format!("the requests have no label {label:?}"),
@@ -178,25 +173,17 @@ impl Requests {
     }
 }
 
-/// Only the user knows whose requests the tiers serve.
+/// Only the user knows whose requests the tiers serve. Caddy counts one at each of its handlers.
 fn check_services(server: &mut Server, selector: &Selector, values: &Values) {
-    let several = |label: &'static str| {
-        let all = Some(values.of(label)).filter(|all| all.len() > 1)?;
-        let shown = Vec::from_iter(all.iter().take(8).map(|value| format!("{value:?}")));
-        Some((label, shown.join(", "), selector.clone().and(label, "=", all[0])))
-    };
-    if let Some((_, all, one)) = several("handler").filter(|_| selector.name.starts_with("caddy")) {
+    let caddy = selector.name.starts_with("caddy").then_some(&"handler");
+    if let Some(label) = caddy.into_iter().chain(SERVICES).find(|it| values.of(it).len() > 1) {
+        let all = values.of(label);
         server.warn(say!(
             Requests,
-            "Caddy counts a request at each handler that it passes, and these are added up: \
-             {all}. Select the one that all pass, as in '{one}'"
-        ));
-    }
-    if let Some((label, all, one)) = SERVICES.iter().find_map(|label| several(label)) {
-        server.warn(say!(
-            Requests,
-            "The requests of several values of {label} are added up: {all}. If the tiers serve \
-             only one, or one calls another, select where they enter, as in '{one}'"
+            "The requests of several values of {label} are added up: {:?}. If the tiers serve only \
+             one, or a request passes several, select where it enters, as in '{}'",
+            &all[..all.len().min(8)],
+            selector.clone().and(label, "=", all[0])
         ));
     }
 }

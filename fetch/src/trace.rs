@@ -15,8 +15,8 @@ const USUAL_LOSS: f64 = 0.05;
 #[non_exhaustive]
 pub struct Wanted {
     tiers: Vec<Tier>,
-    requests: Selector,
-    period: Period,
+    pub(crate) requests: Selector,
+    pub(crate) period: Period,
     /// The labels that tell kinds of request apart.
     pub class_labels: Option<Vec<String>>,
     /// The seconds in an interval.
@@ -63,9 +63,8 @@ impl Server {
     /// Writes all the files into `folder`, or none. `advance` is told each share that is done.
     pub fn save(&mut self, wanted: &Wanted, folder: &Path, advance: &dyn Fn(f64)) -> Result<Saved> {
         let (period, folder) = (wanted.period, Folder::open(folder, &wanted.tiers)?);
-        let requests =
-            Requests::find(self, &wanted.requests, wanted.class_labels.as_deref(), period)?;
-        let histogram = Histogram::find(self, &requests, wanted.latency_unit, period)?;
+        let requests = Requests::find(self, wanted.requests.clone(), wanted)?;
+        let histogram = Histogram::find(self, &requests, wanted)?;
         let tiers = wanted.tiers.iter().map(|tier| tier.find(self, period));
         let tiers = tiers.collect::<Result<Vec<_>>>()?;
         let mut sources = Vec::from_iter(tiers.iter().map(|tier| &tier.source));

@@ -49,22 +49,18 @@ pub fn of_requests(piece: &[Series]) -> Result<Option<Message>> {
     let mut busiest: Vec<_> = piece.iter().map(|series| (series.growth(), series)).collect();
     busiest.sort_by(|a, b| b.0.total_cmp(&a.0));
     let shares = |a: &Series, b: &Series, names| a.labels.first(names) == b.labels.first(names);
-    for (at, &(_, a)) in
-        busiest.iter().enumerate().take(10).filter(|it| it.1.0 > busiest[0].0 / 10.0)
-    {
+    let weighty = busiest.iter().take(10).take_while(|it| it.0 > busiest[0].0 / 10.0);
+    for (at, &(_, a)) in weighty.enumerate() {
         for (_, b) in &busiest[at + 1..] {
-            let one_target = shares(a, b, &["instance"]);
+            let one_target = shares(a, b, &["exported_instance", "instance"]);
             let one_process = shares(a, b, POD) && (one_target || !a.labels.first(POD).is_empty());
-            if !one_process || !shares(a, b, &["exported_instance"]) || !agree(a, b) {
+            if !one_process || !agree(a, b) {
                 continue;
             }
-            let is_one_scrape = b.samples.iter().any(|own| a.samples[1].0 == own.0);
+            let is_one_scrape = b.samples.iter().any(|b| a.samples.iter().any(|a| a.0 == b.0));
             let [a, b] = difference(a, b);
             if one_target && (!is_one_scrape || a.matchers[0].0.contains("replica")) {
-                fail!(
-                    Requests,
-                    "the requests are stored twice, with {a} and with {b}. Add one of the two to the selector"
-                );
+                fail!(Requests, "the requests are stored twice, with {a} and {b}. Select one");
             }
             return Ok(Some(say!(
                 Requests,

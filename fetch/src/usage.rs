@@ -1,9 +1,10 @@
 //! One host's utilization, interval by interval.
 
-use crate::Result;
 use crate::exporters::Part;
 use crate::grid::Grid;
 use crate::ledger::{Cell, Ledger};
+use crate::names::counted;
+use crate::{Message, Result};
 use std::collections::BTreeMap;
 
 /// A reading may be this many seconds older than its stamp, so work may show that much late.
@@ -13,14 +14,41 @@ pub struct Usage {
     /// Its size at the end. Only the intervals of that size get a row.
     pub cores: f64,
     pub rows: Vec<usize>,
-    /// Another size that it had for more than a moment.
-    pub earlier: Option<f64>,
     pub busy: Vec<f64>,
     /// More columns, with their headers.
     pub more: Vec<(&'static str, Vec<f64>)>,
-    /// Whether it seems to use more than its cores in one interval, and for long.
-    pub spikes: bool,
-    pub exceeds: bool,
+    pub oddity: Option<Oddity>,
+}
+
+/// The mildest first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Oddity {
+    /// It seems to use more than its cores in one interval.
+    Stale,
+    /// It does so for long.
+    Exceeds,
+    /// From so many cores to so many.
+    Resized(f64, f64),
+}
+
+impl Oddity {
+    pub fn warning(self, tier: &str) -> Message {
+        match self {
+            Self::Stale => say!(
+                Step,
+                "The CPU readings of {tier} are older than their stamps, so its load seems more \
+                 uneven than it was. Give a step of two minutes or more"
+            ),
+            Self::Exceeds => say!(Cores(tier), "{tier} uses more than its cores. State them"),
+            Self::Resized(then, now) => say!(
+                Period,
+                "A host of {tier} changed from {} to {}, and only its time since is saved. Give a \
+                 period in which it had one size",
+                counted(then, "core"),
+                counted(now, "core")
+            ),
+        }
+    }
 }
 
 impl Usage {
@@ -77,18 +105,18 @@ impl Usage {
         let lasting = rows.chunk_by(|a, b| size(*a) == size(*b)).filter(|run| run.len() > 2);
         let mut sizes = lasting.rev().map(|run| size(run[0]));
         let cores = sizes.next().or(rows.last().map(|at| size(*at))).unwrap_or(1.0);
-        let earlier = sizes.find(|other| *other != cores);
+        let mut oddity = sizes.find(|other| *other != cores).map(|it| Oddity::Resized(it, cores));
         rows.retain(|at| size(*at) == cores);
+        let is_stale = rows.iter().any(|at| busy[*at] > 1.1);
         // What does not fit into an interval goes to the next, so that no work is lost.
-        let (mut owed, mut spikes, mut exceeds) = (0.0, false, false);
+        let mut owed: f64 = 0.0;
         for &at in &rows {
-            spikes |= busy[at] > 1.1;
-            let all: f64 = busy[at] + owed;
-            (busy[at], owed) = (all.clamp(0.0, 1.0), (all - 1.0).max(0.0));
+            (busy[at], owed) =
+                ((busy[at] + owed).clamp(0.0, 1.0), (busy[at] + owed - 1.0).max(0.0));
             if owed * grid.seconds() > STALEST {
-                (exceeds, owed) = (true, 0.0);
+                (oddity, owed) = (oddity.or(Some(Oddity::Exceeds)), 0.0);
             }
         }
-        Self { cores, rows, earlier, busy, more, spikes, exceeds }
+        Self { cores, rows, busy, more, oddity: oddity.or(is_stale.then_some(Oddity::Stale)) }
     }
 }

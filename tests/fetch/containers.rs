@@ -82,6 +82,7 @@ fn pods_come_and_go() {
         [life("a", -60.0, 1500.0), life("b", 900.0, 4000.0), life("c", 2400.0, 2900.0), brief];
     let fetched = fetch(&pods, PODS);
     fetched.says("4 hosts of 0.5 cores");
+    fetched.says("take the others' limit");
     fetched.says("at most 2 ran at once");
     assert_eq!(fetched.is_steady("web-c.csv", "busy_fraction", 0.5), 32);
     assert_eq!(fetched.is_steady("web-d.csv", "quota_cores", 0.5), 12);
