@@ -1,14 +1,18 @@
 //! Hands what the files gave over to the fit, as plain numbers.
 
-use crate::sampled::{Sampled, clock_warning, same_series};
+use crate::sampled::{Sampled, clock_warning, describe, same_series};
 use burstcast_fit::learn::Entry;
 use burstcast_fit::{Sampling, recorded};
 use burstcast_forecast::{Evidence, Generator, Log};
 use burstcast_ingest::{Completions, Requests};
+use std::ops::Range;
 
 fn log(requests: &Requests) -> Log {
-    let entry =
-        |r: &burstcast_ingest::Request| Entry::new(r.end, r.duration.into(), r.class.into());
+    let entry = |r: &burstcast_ingest::Request| {
+        let mut entry = Entry::new(r.end, r.duration.into(), r.class.into());
+        entry.failed = r.failed;
+        entry
+    };
     let mut log = Log::default();
     (log.classes, log.stretches) = (requests.classes.clone(), requests.stretches.clone());
     log.requests = requests.kept.iter().map(entry).collect();
@@ -17,9 +21,19 @@ fn log(requests: &Requests) -> Log {
     log
 }
 
+pub(crate) fn take_log(evidence: &mut Evidence, completions: &Completions) {
+    describe(
+        evidence,
+        completions.label(),
+        completions.format(),
+        completions.guesses(),
+        completions.warnings(),
+    );
+    evidence.log = completions.requests().map(log);
+}
+
 /// What the file says of the load, over the recorded time alone.
-fn generator(completions: &Completions, tiers: &[Sampling]) -> Generator {
-    let stretches = recorded(tiers);
+pub(crate) fn generator(completions: &Completions, stretches: &[Range<f64>]) -> Generator {
     let loads: Vec<_> = stretches
         .iter()
         .map(|time| (time.end - time.start, completions.load(time.start, time.end)))
@@ -32,7 +46,9 @@ fn generator(completions: &Completions, tiers: &[Sampling]) -> Generator {
         (seconds > 0.0).then(|| stated().map(|each| each.0 * each.1).sum::<f64>() / seconds);
     let steady = stated()
         .filter(|each| each.2 && users.is_some_and(|mean| (each.1 / mean - 1.0).abs() <= 0.1));
-    let whole = completions.load(tiers[0].span().start, tiers[0].span().end);
+    let (first, last) =
+        stretches.first().zip(stretches.last()).map_or((0.0, 0.0), |(a, b)| (a.start, b.end));
+    let whole = completions.load(first, last);
     let mut generator = Generator::default();
     (generator.users, generator.response_time, generator.p95) =
         (users, whole.response_time, whole.p95);
@@ -48,6 +64,10 @@ pub(crate) fn gather(hosts: &[Sampled]) -> Evidence {
     for (index, host) in hosts.iter().enumerate() {
         host.describe(&mut evidence);
         if hosts[..index].iter().any(|earlier| earlier.sampling.name == host.sampling.name) {
+            continue;
+        }
+        if let Some(note) = host.left_out() {
+            evidence.warnings.push(note);
             continue;
         }
         let own = hosts.iter().filter(|other| other.sampling.name == host.sampling.name);
@@ -66,8 +86,8 @@ pub(crate) fn gather(hosts: &[Sampled]) -> Evidence {
         evidence.tiers.push(tier);
     }
     evidence.warnings.extend(clock_warning(hosts).into_iter().chain(same_series(hosts)));
-    evidence.generator = generator(&entry.completions, &evidence.tiers);
-    evidence.log = entry.completions.requests().map(log);
+    evidence.generator = generator(&entry.completions, &recorded(&evidence.tiers));
+    take_log(&mut evidence, &entry.completions);
     evidence.counted_classes.clone_from(&entry.classes);
     if hosts.iter().any(|host| host.classes != entry.classes) {
         evidence.counted_classes.clear();

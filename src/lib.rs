@@ -22,6 +22,7 @@
 //! # Ok::<(), burstcast::Error>(())
 //! ```
 
+mod alone;
 mod error;
 mod evidence;
 mod latency;

@@ -101,6 +101,18 @@ impl Model {
         self.with(|parts| parts.workers = Some(workers))
     }
 
+    /// What if an open load came as regularly as its trace did, or else at random?
+    pub fn with_logged_arrivals(&self, logged: bool) -> Result<Self, Error> {
+        self.with(|parts| {
+            parts.paced = parts
+                .doubt
+                .as_ref()
+                .and_then(|doubt| doubt.paced)
+                .or(parts.paced)
+                .filter(|_| logged)
+        })
+    }
+
     /// What if a limit had this size?
     pub fn with_limit(&self, limit: &Limit, size: u32) -> Result<Self, Error> {
         self.with_system(named(self.system().with_limit(limit, size))?)

@@ -5,7 +5,7 @@ use crate::withheld::Withheld;
 use crate::{Error, Model};
 use burstcast_fit::{Percentile, Settings, Stretch, share_offsets};
 use burstcast_ingest::{Document, Hints, Source};
-use burstcast_qn::{Map, Parts, System, Tier};
+use burstcast_qn::{Limit, Map, Parts, System, Tier};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -55,6 +55,8 @@ pub enum Moment {
 #[derive(Debug, Clone)]
 pub struct Recording {
     tiers: Vec<TierSource>,
+    /// In place of the tiers.
+    pub(crate) log: Option<Source>,
     /// The users' mean think time in seconds; `None` derives it from the trace's own users, and
     /// without those the load is open.
     pub think: Option<f64>,
@@ -62,6 +64,8 @@ pub struct Recording {
     pub users: Option<u32>,
     /// The most requests in progress at once; `None` finds a pool that the trace filled.
     pub workers: Option<u32>,
+    /// The limits that are known, each with its size. Others are fitted, or widen the ranges.
+    pub limits: Vec<(Limit, u32)>,
     /// A latency histogram as `burstcast fetch` writes it, for response times where no log has them.
     pub latency: Option<PathBuf>,
     /// Cuts off a warm-up.
@@ -85,6 +89,8 @@ impl Recording {
             think: None,
             users: None,
             workers: None,
+            log: None,
+            limits: Vec::new(),
             latency: None,
             from: None,
             to: None,
@@ -96,13 +102,24 @@ impl Recording {
 
     /// The files that it reads, each once.
     pub fn files(&self) -> Vec<&Path> {
-        let mut files = Vec::new();
+        let mut files = Vec::from_iter(self.log.as_ref().map(Source::path));
         for path in
             self.tiers.iter().flat_map(|tier| [tier.utilization.path(), tier.completions.path()])
         {
             files.extend((!files.contains(&path)).then_some(path));
         }
         files
+    }
+
+    /// The part to use of a trace that runs from `start` to `end`.
+    pub(crate) fn window(&self, (start, end): (f64, f64)) -> std::ops::Range<f64> {
+        let resolve = |moment| match moment {
+            Moment::At(time) => time,
+            Moment::AfterStart(seconds) => start + seconds,
+            Moment::BeforeEnd(seconds) => end - seconds,
+        };
+
+        self.from.map_or(f64::NEG_INFINITY, resolve)..self.to.map_or(f64::INFINITY, resolve)
     }
 
     fn sample(&self) -> Result<Vec<Sampled>, Error> {
@@ -130,13 +147,7 @@ impl Recording {
         };
         let spans = self.tiers.iter().map(span).chain(series.iter().map(|host| host.1.span()));
         let (start, end) = spans.fold((f64::MIN, f64::MAX), |a, b| (a.0.max(b.0), a.1.min(b.1)));
-        let resolve = |moment| match moment {
-            Moment::At(time) => time,
-            Moment::AfterStart(seconds) => start + seconds,
-            Moment::BeforeEnd(seconds) => end - seconds,
-        };
-        let window =
-            self.from.map_or(f64::NEG_INFINITY, resolve)..self.to.map_or(f64::INFINITY, resolve);
+        let window = self.window((start, end));
         let series: Vec<Series> = series
             .into_iter()
             .zip(&tiers)
@@ -172,15 +183,29 @@ impl Recording {
             }
         }
         (outline.think, outline.workers) = (self.think, self.workers);
-        System::new(outline)?;
+        if self.log.is_none() {
+            let system = System::new(outline)?;
+            let pools =
+                self.limits.iter().filter(|(limit, _)| matches!(limit, Limit::WorkersOf(_)));
+            pools
+                .into_iter()
+                .try_for_each(|(limit, size)| system.with_limit(limit, *size).map(drop))?;
+        }
         Ok(())
     }
 
     /// Reads the files, repairs what can be repaired, and learns the system.
     pub fn fit(&self) -> Result<Model, Error> {
         self.check()?;
-        let mut evidence = crate::evidence::gather(&self.sample()?);
-        (evidence.think, evidence.users, evidence.workers) = (self.think, self.users, self.workers);
+        let mut evidence = match &self.log {
+            Some(log) => self.log_alone(log)?,
+            None => crate::evidence::gather(&self.sample()?),
+        };
+        let (outer, inner): (Vec<_>, _) =
+            self.limits.iter().cloned().partition(|(limit, _)| *limit == Limit::Workers);
+        let workers = outer.last().map(|(_, size)| *size).or(self.workers);
+        evidence.limits = inner;
+        (evidence.think, evidence.users, evidence.workers) = (self.think, self.users, workers);
         (evidence.settings.tolerance, evidence.settings.percentile) =
             (self.tolerance, self.percentile);
         if let Some(path) = &self.latency {

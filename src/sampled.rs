@@ -4,13 +4,14 @@ use crate::withheld::Withheld;
 use crate::{Error, TierSource};
 use burstcast_fit::{Sampling, Stretch, clock_offsets};
 use burstcast_forecast::{Evidence, Input};
-use burstcast_ingest::{Completions, Samples, Utilization, align, format_time};
+use burstcast_ingest::{Completions, Resource, Samples, Utilization, align, format_time};
 use burstcast_qn::{Concern, Warning};
 use std::ops::Range;
 
 /// Above these mean shares of a processor's time, what it did not run matters.
 const MUCH_STEAL: f64 = 0.05;
 const MUCH_IOWAIT: f64 = 0.1;
+const MUCH_SWAPPING: f64 = 0.05;
 /// Held back in one period of twenty, a container's throttling reaches the 95th percentile.
 const MUCH_THROTTLED: f64 = 0.05;
 
@@ -67,6 +68,29 @@ impl Series {
     }
 }
 
+/// Adds a series to the `evidence`, with every guess and fault in it.
+pub(crate) fn describe(
+    evidence: &mut Evidence,
+    label: &str,
+    format: &str,
+    guesses: &[String],
+    warnings: &[String],
+) {
+    let file = label.split_once('#').map_or(label, |(file, _)| file);
+    let mut input = Input::default();
+    (input.source, input.format, input.guesses) = (label.into(), format.into(), guesses.to_vec());
+    evidence.inputs.extend((!evidence.inputs.contains(&input)).then_some(input));
+    for warning in warnings.iter().map(|message| Concern::Input.warn(format!("{file}:"), message)) {
+        evidence.warnings.extend((!evidence.warnings.contains(&warning)).then_some(warning));
+    }
+}
+
+fn serves_many(device: &Utilization) -> bool {
+    burstcast_fit::serves_many_at_once(
+        device.device().iter().map(|at| [at.busy, at.queue, at.operations]),
+    )
+}
+
 impl Sampled {
     /// `found` are the offsets to use unless the tier states its own.
     pub(crate) fn new(tier: &TierSource, series: Series, found: &[Stretch]) -> Result<Self, Error> {
@@ -104,11 +128,29 @@ impl Sampled {
                 utilization.label()
             )));
         }
+        if let Some(servers) =
+            tier.servers.filter(|servers| *servers > 1 && serves_many(&utilization))
+        {
+            // What is in flight says how many of its servers are busy.
+            let reports = utilization.device();
+            for ((busy, start), offset) in
+                samples.utilization.iter_mut().zip(&samples.start).zip(&offsets)
+            {
+                let report =
+                    reports
+                        .get(reports.partition_point(|at| {
+                            at.end < start - offset + samples.interval / 2.0
+                        }));
+                *busy = report
+                    .map_or(0.0, |report| (report.queue.max(0.0) / f64::from(servers)).min(1.0));
+            }
+        }
         offsets.sort_by(f64::total_cmp);
         (samples.name, samples.hosts) = (tier.name.clone(), 1);
         samples.servers = tier.servers.or(utilization.cores()).unwrap_or(1);
         (samples.background, samples.find_offset) = (tier.background, tier.clock_offset.is_none());
-        samples.servers_guessed = tier.servers.or(utilization.cores()).is_none();
+        samples.servers_guessed = tier.servers.or(utilization.cores()).is_none()
+            && !matches!(utilization.resource(), Resource::Disk | Resource::Network);
         let servers_stated = tier.servers.is_some();
         Ok(Self {
             sampling: samples,
@@ -129,34 +171,29 @@ impl Sampled {
     /// Adds its two series to the `evidence`, with every guess and fault in them.
     pub(crate) fn describe(&self, evidence: &mut Evidence) {
         let Self { utilization, completions, .. } = self;
-        let series = [
-            (
-                utilization.label(),
-                utilization.format(),
-                utilization.guesses(),
-                utilization.warnings(),
-            ),
-            (
-                completions.label(),
-                completions.format(),
-                completions.guesses(),
-                completions.warnings(),
-            ),
-        ];
-        for (label, format, guesses, warnings) in series {
-            let file = label.split_once('#').map_or(label, |(file, _)| file);
-            let mut input = Input::default();
-            (input.source, input.format, input.guesses) =
-                (label.into(), format.into(), guesses.to_vec());
-            evidence.inputs.extend((!evidence.inputs.contains(&input)).then_some(input));
-            for warning in
-                warnings.iter().map(|message| Concern::Input.warn(format!("{file}:"), message))
-            {
-                evidence
-                    .warnings
-                    .extend((!evidence.warnings.contains(&warning)).then_some(warning));
-            }
-        }
+        describe(
+            evidence,
+            utilization.label(),
+            utilization.format(),
+            utilization.guesses(),
+            utilization.warnings(),
+        );
+        describe(
+            evidence,
+            completions.label(),
+            completions.format(),
+            completions.guesses(),
+            completions.warnings(),
+        );
+    }
+
+    /// A device that serves many at once is no tier unless it is known how many.
+    pub(crate) fn left_out(&self) -> Option<Warning> {
+        let name = &self.sampling.name;
+        (!self.servers_stated && serves_many(&self.utilization)).then(|| Concern::Device.warn(
+format!("{name} serves many operations at once, so its %util does not say how full it is. Its time is counted as a wait."),
+format!("If you know how many it serves, give --servers {name}=N."),
+))
     }
 
     /// What was taken for granted about the `tier` whose first host this is.
@@ -196,7 +233,12 @@ impl Sampled {
         let worst = |warning: fn(&Self) -> Option<(f64, Warning)>| {
             hosts.clone().filter_map(warning).max_by(|a, b| a.0.total_cmp(&b.0))
         };
-        let kinds = [Self::steal_warning, Self::iowait_warning, Self::throttled_warning];
+        let kinds = [
+            Self::steal_warning,
+            Self::iowait_warning,
+            Self::throttled_warning,
+            Self::swap_warning,
+        ];
         kinds.map(worst).into_iter().flatten().map(|(_, warning)| warning)
     }
 
@@ -209,6 +251,20 @@ impl Sampled {
         );
         let remedy = "Expect longer times than forecast, or raise its limit.";
         Some((share, Concern::Throttled.warn(cause, remedy)))
+    }
+
+    fn swap_warning(&self) -> Option<(f64, Warning)> {
+        let share = self.utilization.swapping().filter(|share| *share > MUCH_SWAPPING)?;
+        let cause = format!(
+            "{} swapped in {:.0}% of its samples, and the forecast knows nothing of memory.",
+            self.sampling.name,
+            100.0 * share
+        );
+        Some((
+            share,
+            Concern::Swapping
+                .warn(cause, "More load will swap more; add memory before you rely on this."),
+        ))
     }
 
     fn steal_warning(&self) -> Option<(f64, Warning)> {
@@ -232,13 +288,11 @@ impl Sampled {
             .utilization
             .iowait()
             .or(self.withheld.iowait)
-            .filter(|share| *share > MUCH_IOWAIT)?;
+            .filter(|share| *share > MUCH_IOWAIT / f64::from(self.sampling.servers))?;
         Some((iowait, Concern::Iowait.warn(format!(
-                "{} waited for disks {:.0}% of the time, so a disk may give way before its processor.",
-                self.sampling.name,
-                100.0 * iowait
+                "{} waited for disks {:.0}% of its cores' time, so a disk may give way before its processor.", self.sampling.name, 100.0 * iowait
             ),
-            "Add the disk as a tier, from sar -d or iostat -x.",
+            "Unless it is one already, add the disk as a tier, from sar -d or iostat -x.",
 )))
     }
 }

@@ -91,6 +91,19 @@ impl Sampling {
         place(window.start)..place(window.end).max(place(window.start))
     }
 
+    /// Keeps the samples whose middles lie in `times`.
+    pub fn keep(&mut self, times: &[Range<f64>]) {
+        let half = self.interval / 2.0;
+        let rows: Vec<usize> = times
+            .iter()
+            .flat_map(|time| self.within(&(time.start - half..time.end - half)))
+            .collect();
+        let Self { start, utilization, completions, by_class, .. } = self;
+        for column in [start, utilization, completions].into_iter().chain(by_class) {
+            *column = rows.iter().filter_map(|&at| column.get(at).copied()).collect();
+        }
+    }
+
     /// Completions a second, in the samples that start within `window`.
     pub fn throughput(&self, window: &Range<f64>) -> f64 {
         mean(&self.completions[self.within(window)]) / self.interval

@@ -91,13 +91,9 @@ fn rate(seen: &Observations, blocks: &[Range<f64>]) -> f64 {
 
 impl Busy {
     /// The quiet part's times, and the busy part. Of a steady trace, nearly all is busy.
-    pub(crate) fn of(
-        seen: &Observations,
-        overloads: &[Range<f64>],
-    ) -> Option<(Vec<Range<f64>>, Self)> {
+    pub(crate) fn of(seen: &Observations) -> Option<(Vec<Range<f64>>, Self)> {
         let coarsest = seen.tiers.iter().map(|tier| tier.interval).fold(0.0, f64::max);
-        let mut blocks = blocks(&seen.stretches, coarsest);
-        blocks.retain(|b| overloads.iter().all(|time| time.end <= b.start || b.end <= time.start));
+        let blocks = blocks(&seen.stretches, coarsest);
         let [quiet, busy] = parts(&blocks, |block| rate(seen, std::slice::from_ref(block)))?;
         let times = |blocks: &mut dyn Iterator<Item = &Range<f64>>| -> Vec<f64> {
             let requests = blocks.flat_map(|block| ended(seen, block));
@@ -129,6 +125,9 @@ impl Busy {
         let Self { measured, noise, .. } = *self;
         let mixed = system.changed(|parts| {
             parts.think = think;
+            // The test is of the model itself, on the arrivals that the trace had.
+            parts.paced = parts.doubt.as_ref().and_then(|doubt| doubt.paced);
+            parts.doubt.iter_mut().for_each(|doubt| doubt.unseen.clear());
             for class in &mut parts.classes {
                 let own = self.mix.iter().find(|(name, _)| *name == class.name);
                 class.share = own.map_or(0.0, |count| count.1);
@@ -185,6 +184,8 @@ impl Quiet {
     pub(crate) fn fit(seen: &Observations, quiet: Vec<Range<f64>>, busy: Busy) -> Option<Self> {
         let fitted_rate =
             Some(rate(seen, &quiet)).filter(|rate| busy.measured.throughput >= APART * rate)?;
+        // The quiet part of a log alone proves less than the busy part has carried.
+        seen.tiers.first()?;
         let mut only_quiet = seen.clone();
         only_quiet.stretches = quiet;
         Some(Self { system: learn(&only_quiet).ok()?.system, fitted_rate, busy })
@@ -192,7 +193,11 @@ impl Quiet {
 
     /// Adds the backtest to the model of the whole trace. A miss widens its ranges.
     pub(crate) fn test(self, model: &mut Model) -> Result<(), Error> {
-        let test = self.busy.forecast(self.system, self.fitted_rate, model.system.think)?;
+        let paced = model.system.doubt.as_ref().and_then(|doubt| doubt.paced);
+        let system = self
+            .system
+            .changed(|parts| parts.doubt.iter_mut().for_each(|doubt| doubt.paced = paced))?;
+        let test = self.busy.forecast(system, self.fitted_rate, model.system.think)?;
         let (held, p95, seen) = (test.held, test.forecast.p95, test.measured.p95.unwrap_or(0.0));
         model.basis.backtest = Some(test);
         if held {
@@ -227,7 +232,7 @@ mod tests {
         let mut seen = Observations::default();
         (seen.requests, seen.classes) = (&requests, &classes);
         seen.stretches.push(0.0..600.0);
-        let (_, busy) = Busy::of(&seen, &[]).unwrap();
+        let (_, busy) = Busy::of(&seen).unwrap();
         let is_caught = |mean: f64| {
             let mut parts = Parts::default();
             parts.tiers.push(Tier::new("web", 1, Map::exponential(mean).unwrap()));

@@ -6,7 +6,7 @@ use crate::fitting::{fit_counts, from_counts};
 use crate::histogram::{Histogram, Totals};
 use crate::{Error, Evidence, Model, SelfCheck, self_check};
 use burstcast_fit::learn::blocks;
-use burstcast_fit::{Sampling, recorded};
+use burstcast_fit::recorded;
 use burstcast_qn::{Class, Concern, Discipline, Options, Solution, System};
 use std::ops::Range;
 
@@ -142,7 +142,7 @@ impl<'a> Timed<'a> {
         let noise = (0..busy.len()).map(without).fold(within_bucket, f64::hypot);
 
         let mut evidence = self.evidence.clone();
-        evidence.tiers.iter_mut().for_each(|tier| keep(tier, &quiet));
+        evidence.tiers.iter_mut().for_each(|tier| tier.keep(&quiet));
         let fits = fit_counts(&evidence, &evidence.tiers).ok()?;
         let traces: Vec<_> = evidence.tiers.iter().filter_map(|tier| tier.trace().ok()).collect();
         let system = from_counts(&evidence, &fits, &traces).ok()?;
@@ -198,16 +198,5 @@ impl<'a> Timed<'a> {
         }
         model.basis.unknown.push(unknown);
         Ok(())
-    }
-}
-
-/// Keeps the samples whose middles lie in `times`.
-fn keep(tier: &mut Sampling, times: &[Range<f64>]) {
-    let half = tier.interval / 2.0;
-    let rows: Vec<usize> =
-        times.iter().flat_map(|time| tier.within(&(time.start - half..time.end - half))).collect();
-    let Sampling { start, utilization, completions, by_class, .. } = tier;
-    for column in [start, utilization, completions].into_iter().chain(by_class) {
-        *column = rows.iter().filter_map(|&at| column.get(at).copied()).collect();
     }
 }

@@ -3,7 +3,8 @@
 use crate::Input;
 use burstcast_fit::learn::{Entry, Observations};
 use burstcast_fit::{Sampling, Settings, recorded};
-use burstcast_qn::{Concern, Warning};
+use burstcast_qn::{Concern, Limit, Warning};
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Above this share of failed requests, the cost of a request may be too low.
@@ -66,6 +67,8 @@ pub struct Evidence {
     pub users: Option<u32>,
     /// The size of the pool, if it is stated.
     pub workers: Option<u32>,
+    /// The limits inside a request that are stated, each with its size.
+    pub limits: Vec<(Limit, u32)>,
     /// For the fit to counts; each tier has its own background.
     pub settings: Settings,
     /// The series that were read.
@@ -76,6 +79,18 @@ pub struct Evidence {
     pub warnings: Vec<Warning>,
 }
 
+/// The times that lie in both lists. Each is in order.
+pub(crate) fn overlaps(times: &[Range<f64>], others: &[Range<f64>]) -> Vec<Range<f64>> {
+    let within = |other: &Range<f64>| {
+        let (start, end) = (other.start, other.end);
+        let touching = times[times.partition_point(|time| time.end <= start)..]
+            .iter()
+            .take_while(move |time| time.start < end);
+        touching.map(move |time| time.start.max(start)..time.end.min(end))
+    };
+    others.iter().flat_map(within).collect()
+}
+
 impl Evidence {
     /// Whether a fixed number of users made the trace.
     pub(crate) fn is_closed(&self) -> bool {
@@ -84,13 +99,28 @@ impl Evidence {
 
     /// The times in which the log is whole and some tier was sampled.
     pub(crate) fn logged(&self, log: &Log) -> Vec<Range<f64>> {
-        let overlaps = |sampled: Range<f64>| {
-            let first = log.stretches.partition_point(|logged| logged.end <= sampled.start);
-            let touching =
-                log.stretches[first..].iter().take_while(move |logged| logged.start < sampled.end);
-            touching.map(move |logged| logged.start.max(sampled.start)..logged.end.min(sampled.end))
+        if self.tiers.is_empty() {
+            log.stretches.clone()
+        } else {
+            overlaps(&log.stretches, &recorded(&self.tiers))
+        }
+    }
+
+    /// The requests over time: as the first tier counts them, or else by the log's seconds.
+    pub(crate) fn counts(&self) -> Option<Cow<'_, Sampling>> {
+        let (None, Some(log)) = (self.tiers.first(), &self.log) else {
+            return self.tiers.first().map(Cow::Borrowed);
         };
-        recorded(&self.tiers).into_iter().flat_map(overlaps).collect()
+        let mut counts = Sampling::default();
+        let before = |time: f64| log.requests.partition_point(|request| request.end < time) as f64;
+        let seconds = log
+            .stretches
+            .iter()
+            .flat_map(|time| (time.start.ceil() as i64..time.end as i64).map(|at| at as f64));
+        (counts.interval, counts.start) = (1.0, seconds.collect());
+        counts.completions =
+            counts.start.iter().map(|start| before(start + 1.0) - before(*start)).collect();
+        Some(Cow::Owned(counts))
     }
 
     /// What there is to learn from, if the log has durations.
@@ -104,6 +134,7 @@ impl Evidence {
         (seen.stamp_step, seen.duration_step) = (log.stamp_step, log.duration_step);
         (seen.stretches, seen.workers, seen.closed) =
             (self.logged(log), self.workers, self.is_closed());
+        seen.limits = &self.limits;
         Some(seen)
     }
 }
@@ -124,7 +155,7 @@ impl Log {
         let count = format!("{} of the log's {} requests failed", self.failed, self.total);
         let warning = (share > MANY_FAILURES).then(|| {
             Concern::Failures.warn(
-                format!("{count} ({:.1}%). Failures are often cheap, so the forecast may be too hopeful.", 100.0 * share),
+                format!("{count} ({:.1}%). Failures often cost less than answers, so the forecast may be too hopeful.", 100.0 * share),
                 "Choose a time with fewer, or expect less.",
             )
         });

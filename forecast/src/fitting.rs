@@ -5,7 +5,7 @@ use crate::delay::Timed;
 use crate::{Busiest, Error, Evidence, Model, Observed, backtest, self_check};
 use burstcast_fit::learn::{self, Learned};
 use burstcast_fit::{Fit, Sampling, Trace, estimate, switching};
-use burstcast_qn::{Class, Concern, Map, Parts, System, Tier, Warning};
+use burstcast_qn::{Class, Concern, Limit, Map, Parts, System, Tier, Unseen, Warning};
 use rayon::prelude::*;
 
 /// The window of the busiest load, in seconds.
@@ -97,6 +97,25 @@ pub(crate) fn from_counts(
     Ok(System::new(parts)?)
 }
 
+/// The system with the limits that are stated. Where no log could refute any others, the trace
+/// proves of a wait only what its busiest time kept there, by Little's law.
+fn as_stated(mut system: System, evidence: &Evidence, counts: &Sampling) -> Result<System, Error> {
+    for (limit, size) in &evidence.limits {
+        system = system.with_limit(limit, *size)?;
+    }
+    if evidence.histogram.is_none() || evidence.observations().is_some() {
+        return Ok(system);
+    }
+    let unseen = |limit: Limit| {
+        let held = counts.busiest(FIVE_MINUTES).0 / system.most_through(&limit, 1)?;
+        Ok(Unseen::new(limit, (held + held.sqrt()).ceil().max(1.0) as u32))
+    };
+    let unseen = system.open_places().into_iter().map(unseen).collect::<Result<Vec<_>, Error>>()?;
+    Ok(system.changed(|parts| {
+        parts.doubt.iter_mut().for_each(|doubt| doubt.unseen.clone_from(&unseen))
+    })?)
+}
+
 fn short_log(evidence: &Evidence) -> Option<Warning> {
     let log = evidence.log.as_ref()?;
     // Of a long log only a sample is kept, from all over it.
@@ -125,13 +144,15 @@ fn guessed_cores(tiers: &[Sampling]) -> Option<String> {
 impl Model {
     /// Fits a model to a trace.
     pub fn fit(evidence: &Evidence) -> Result<Self, Error> {
-        let Some(first) = evidence.tiers.first() else {
-            return Err(Error::Request("there is no tier; give at least one".into()));
-        };
+        let evidence = &evidence.steady_part();
         let seen = evidence.observations();
-        let overloads = seen.as_ref().map(crate::overloads::find).unwrap_or_default();
+        let Some(first) =
+            evidence.counts().filter(|_| seen.is_some() || !evidence.tiers.is_empty())
+        else {
+            return Err(Error::Request("without any tier, the log must have each request's duration; add a tier, or log the durations".into()));
+        };
         let parts = |seen| {
-            let (quiet, busy) = backtest::Busy::of(seen, &overloads)?;
+            let (quiet, busy) = backtest::Busy::of(seen)?;
             Some((backtest::Quiet::fit(seen, quiet, busy.clone()), busy))
         };
         let (fits, (learned, parts)) = rayon::join(
@@ -141,7 +162,9 @@ impl Model {
         // Either way of fitting is enough; if both fail, the log's reason is the one to mend.
         let (fits, learned, unlearned) = match (fits, learned) {
             (fits, Some(Ok(learned))) => (fits.unwrap_or_default(), Some(learned), None),
-            (Err(_), Some(Err(error))) => return Err(error.into()),
+            (fits, Some(Err(error))) if fits.is_err() || evidence.tiers.is_empty() => {
+                return Err(error.into());
+            }
             (fits, failed) => (fits?, None, failed.and_then(Result::err)),
         };
         let traces: Vec<Trace> =
@@ -152,7 +175,9 @@ impl Model {
             (None, Some(timed)) => timed.complete(from_counts(evidence, &fits, &traces)?)?,
             (None, None) => from_counts(evidence, &fits, &traces)?,
         };
-        let mut model = self_check::with_load(system, evidence)?;
+        let mut model =
+            self_check::with_load(as_stated(system, evidence, &first)?, evidence, &first)?;
+        model.note_pacing(evidence)?;
         let paper = fits
             .iter()
             .zip(&evidence.tiers)
@@ -163,7 +188,7 @@ impl Model {
         let basis = &mut model.basis;
         let (rate, seconds) = first.busiest(FIVE_MINUTES);
         basis.busiest = Some(Busiest { rate, seconds });
-        model.traffic = crate::traffic::Traffic::of(first, seconds);
+        model.traffic = crate::traffic::Traffic::of(&first, seconds);
         basis.inputs.clone_from(&evidence.inputs);
         basis.notes.extend(evidence.notes.iter().cloned());
         basis.warnings.extend(evidence.warnings.iter().cloned());
@@ -173,13 +198,7 @@ impl Model {
         }
         match learned.zip(seen.as_ref()) {
             Some((learned, seen)) => {
-                // An overload's backlog magnifies any error in the costs beyond all use as a check.
-                let fair =
-                    |warning: &Warning| overloads.is_empty() || !warning.is(Concern::SelfCheck);
-                basis
-                    .warnings
-                    .extend(learned.warnings.into_iter().filter(fair).chain(short_log(evidence)));
-                basis.warnings.extend(crate::overloads::warning(&overloads));
+                basis.warnings.extend(learned.warnings.into_iter().chain(short_log(evidence)));
                 (basis.unknown, basis.replay) = (learned.unknown, Some(learned.comparison));
                 if let Some((quiet, busy)) = parts {
                     let warned = basis.warnings.iter().any(|w| w.is(Concern::SelfCheck));
@@ -211,6 +230,29 @@ impl Model {
         }
         model.basis.unknown.extend(guessed_cores(&evidence.tiers));
         Ok(model)
+    }
+
+    fn note_pacing(&mut self, evidence: &Evidence) -> Result<(), Error> {
+        let Some(log) = evidence.log.as_ref().filter(|_| !evidence.is_closed()) else {
+            return Ok(());
+        };
+        let fine = log.stamp_step < 0.1;
+        let mut starts: Vec<f64> = log
+            .requests
+            .iter()
+            .map(|r| r.end - if fine { r.duration.max(0.0) } else { 0.0 })
+            .collect();
+        starts.sort_unstable_by(f64::total_cmp);
+        let paced = burstcast_fit::pacing(
+            &starts,
+            &evidence.logged(log),
+            if fine { 0.0 } else { log.stamp_step },
+        );
+        self.basis.warnings.extend(paced.map(|_| Concern::Paced.warn(
+"The trace's requests came more regularly than by chance, as a load generator paces them. Real ones do not, so the forecast is for random arrivals, and its times are longer than the trace's.",
+"To forecast another paced test, give --arrivals logged.",
+)));
+        self.change_doubt(|doubt| doubt.paced = paced)
     }
 
     /// Adds what the trace showed of each tier. There are no `fits` if the samples were too few.

@@ -271,6 +271,15 @@ impl Model {
         let options = &question.options;
         forecast.points = self.points(&loads, options, Purpose::Asked, &done)?;
         forecast.warnings.extend(crate::trust::roughness(&forecast.points));
+        let asked = forecast
+            .points
+            .iter()
+            .filter(|_| forecast.capacity.is_none() || !question.loads().is_empty());
+        let unseen = forecast.capacity.as_ref().and_then(|sizing| sizing.unseen_limit.clone());
+        let unseen = unseen.or_else(|| {
+            self.unseen_limit(asked.map(|point| point.planned().throughput).fold(0.0, f64::max))
+        });
+        forecast.warnings.extend(unseen.map(|unseen| unseen.warning()));
         let mut for_plots = options.clone();
         for_plots.deadline = None;
         let bounded = forecast.capacity.as_ref().and_then(|sizing| sizing.sla.percentile());

@@ -23,7 +23,7 @@ mod sizing;
 mod traffic;
 mod trust;
 
-pub use compare::{CompareQuestion, Comparison, CostChange, Difference, Setting};
+pub use compare::{CompareQuestion, Comparison, CostChange, Difference, Setting, Slowdown};
 pub use evidence::{Evidence, Generator, Log};
 pub use forecast::Question;
 pub use histogram::Histogram;
@@ -31,7 +31,7 @@ pub use model::Model;
 pub use results::{
     Backtest, Busiest, ClassResult, Costliest, Forecast, Gate, GivesWay, Input, Levels, Measured,
     MeasuredMiss, Observed, OperationResult, Paper, Point, SelfCheck, ServiceResult, Sizing,
-    TierResult, Timeline, Trust,
+    TierResult, Timeline, Trust, UnseenLimit,
 };
 pub use sizing::SizeQuestion;
 

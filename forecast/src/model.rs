@@ -2,7 +2,7 @@
 
 use crate::{Error, Forecast, Measured};
 use burstcast_fit::Fit;
-use burstcast_qn::{Load, Map, System, Uncertainty, Warning};
+use burstcast_qn::{Concern, Load, Map, System, Uncertainty, Warning};
 
 /// No miss widens the doubt about response times past this.
 pub(crate) const MOST_MISFIT: f64 = 1.5;
@@ -67,6 +67,7 @@ impl Model {
         let mut basis = self.basis.clone();
         basis.describe(&system);
         basis.changed = true;
+        basis.warnings.retain(|warning| system.paced.is_none() || !warning.is(Concern::Paced));
         Ok(Self { paper, basis, traffic: self.traffic.clone(), ..Self::from(system) })
     }
 

@@ -1,8 +1,9 @@
-//! The spells of a trace in which more arrived than could be carried.
+//! What in a trace is no steady service: overloads, and requests that took far too long.
 
+use crate::{Evidence, Log};
 use burstcast_fit::Sampling;
-use burstcast_fit::learn::Observations;
-use burstcast_qn::{Concern, Warning};
+use burstcast_fit::learn::Entry;
+use burstcast_qn::Concern;
 use std::ops::Range;
 
 /// Arrivals past a tier's ceiling for this many seconds are an overload, and no steady load.
@@ -10,53 +11,145 @@ const OVERLOAD: f64 = 30.0;
 const FULL: f64 = 0.85;
 /// More of them than this are the system's usual crowds.
 const FEW_OVERLOADS: usize = 5;
+/// So is a run of this many requests of which this share more fail than usually do.
+const FAILING: (usize, f64) = (100, 0.25);
+/// A trace is cut only if this many requests are left to learn from.
+const FEWEST_LEFT: usize = 1000;
+/// A request is an outlier at this many times the fourth longest of its class, of so many or more.
+const OUTLIER: (f64, usize) = (10.0, 100);
 
-/// The times in which more arrived than the tiers could carry, each with its backlog's draining.
-pub(crate) fn find(seen: &Observations) -> Vec<Range<f64>> {
+/// The `times` in order, each with time for its backlog to drain, and joined where they then meet.
+fn joined(mut times: Vec<Range<f64>>) -> Vec<Range<f64>> {
+    times.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let mut found: Vec<Range<f64>> = Vec::new();
+    for time in times {
+        match found.last_mut().filter(|earlier| time.start <= earlier.end) {
+            Some(earlier) => earlier.end = earlier.end.max(time.end + OVERLOAD),
+            None => found.push(time.start..time.end + OVERLOAD),
+        }
+    }
+    found
+}
+
+fn start(request: &Entry) -> f64 {
+    request.end - request.duration.max(0.0)
+}
+
+/// The times in which far more requests failed than usual.
+fn failing(requests: &[Entry]) -> Vec<Range<f64>> {
+    let share = |run: &[Entry]| {
+        run.iter().filter(|request| request.failed).count() as f64 / FAILING.0 as f64
+    };
+    let mut shares: Vec<f64> = requests.chunks(FAILING.0).map(share).collect();
+    shares.sort_by(f64::total_cmp);
+    // Retries can make a storm most of a log's lines.
+    let usual = shares.get(shares.len() / 20).copied().unwrap_or(0.0);
+    let runs = requests.chunks(FAILING.0).filter(|run| share(run) > usual + FAILING.1);
+    runs.map(|run| {
+        run.iter().map(start).fold(f64::INFINITY, f64::min) - OVERLOAD / 3.0..run[run.len() - 1].end
+    })
+    .collect()
+}
+
+/// The times in which more arrived than the tiers could carry.
+fn past_the_ceiling(tiers: &[Sampling], requests: &[Entry]) -> Vec<Range<f64>> {
     let ceiling = |tier: &Sampling| {
         tier.completions.iter().sum::<f64>() / tier.utilization.iter().sum::<f64>() / tier.interval
     };
-    let ceiling = seen.tiers.iter().map(ceiling).fold(f64::INFINITY, f64::min);
-    if seen.closed || !ceiling.is_finite() {
-        return Vec::new();
-    }
-    let mut starts: Vec<f64> = seen.requests.iter().map(|r| r.end - r.duration.max(0.0)).collect();
+    let ceiling =
+        tiers.iter().map(ceiling).fold(f64::INFINITY, f64::min).min(requests.len() as f64);
+    let mut starts: Vec<f64> = requests.iter().map(start).collect();
     starts.sort_unstable_by(f64::total_cmp);
-    let mut found: Vec<Range<f64>> = Vec::new();
-    for window in starts.windows((ceiling * OVERLOAD) as usize + 2) {
-        let (first, last) = (window[0], window[window.len() - 1]);
-        if last - first < OVERLOAD {
-            match found.last_mut().filter(|earlier| first <= earlier.end) {
-                Some(earlier) => earlier.end = last + OVERLOAD,
-                None => found.push(first..last + OVERLOAD),
-            }
-        }
-    }
+    let windows =
+        starts.windows((ceiling * OVERLOAD) as usize + 2).map(|all| all[0]..all[all.len() - 1]);
+    let mut found = joined(windows.filter(|time| time.end - time.start < OVERLOAD).collect());
+    found.iter_mut().for_each(|time| time.end -= OVERLOAD);
     // Jobs and idle load make a ceiling look low, so a tier must have been full then too.
     let was_full = |tier: &Sampling, time: &Range<f64>| {
-        let place = |time: f64| tier.start.partition_point(|at| at + tier.interval / 2.0 < time);
-        let during = &tier.utilization[place(time.start)..place(time.end - OVERLOAD)];
+        let half = tier.interval / 2.0;
+        let during = &tier.utilization[tier.within(&(time.start - half..time.end - half))];
         during.iter().sum::<f64>() > FULL * during.len() as f64
     };
-    found.retain(|time| seen.tiers.iter().any(|tier| was_full(tier, time)));
+    found.retain(|time| tiers.iter().any(|tier| was_full(tier, time)));
     if found.len() > FEW_OVERLOADS { Vec::new() } else { found }
 }
 
-/// Says that the trace had `overloads`, if it did.
-pub(crate) fn warning(overloads: &[Range<f64>]) -> Option<Warning> {
-    let seconds: f64 = overloads.iter().map(|time| time.end - time.start - OVERLOAD).sum();
-    (!overloads.is_empty()).then(|| {
-        Concern::Saturated.warn(
-            format!("For about {seconds:.0} s more requests came than the tiers can carry. That time is left out of the backtest."),
-            "The forecast is for a steady load, so plan for the height of such a spike.",
-        )
-    })
+impl Log {
+    /// Gives each outlier its class's median time. A time-out says how long its caller waits, and
+    /// would count as a request present for all of that. Gives how many there were.
+    fn tame_outliers(&mut self) -> usize {
+        let mut times = vec![Vec::new(); self.classes.len()];
+        let answered =
+            self.requests.iter().filter(|request| !request.failed && request.duration >= 0.0);
+        answered.for_each(|request| {
+            times.get_mut(request.class).into_iter().for_each(|own| own.push(request.duration))
+        });
+        times.iter_mut().for_each(|own| own.sort_unstable_by(f64::total_cmp));
+        let mut count = 0;
+        for request in &mut self.requests {
+            let Some(own) = times.get(request.class).filter(|own| own.len() >= OUTLIER.1) else {
+                continue;
+            };
+            if request.duration
+                > own[own.len() - 4].max(self.duration_step)
+                    * if request.failed { 1.0 } else { OUTLIER.0 }
+            {
+                (request.duration, count) = (own[own.len() / 2], count + 1);
+            }
+        }
+        count
+    }
+}
+
+impl Evidence {
+    /// The same without its overloads and its outliers, and with a word on each.
+    pub(crate) fn steady_part(&self) -> Self {
+        let mut steady = self.clone();
+        let Some(log) = &mut steady.log else { return steady };
+        let mut overloads = failing(&log.requests);
+        overloads.extend(
+            (!self.is_closed())
+                .then(|| past_the_ceiling(&self.tiers, &log.requests))
+                .into_iter()
+                .flatten(),
+        );
+        let overloads = joined(overloads);
+        let edges = || overloads.iter().flat_map(|time| [time.start, time.end]);
+        let edges: Vec<f64> =
+            [f64::NEG_INFINITY].into_iter().chain(edges()).chain([f64::INFINITY]).collect();
+        let between: Vec<Range<f64>> = edges.chunks(2).map(|pair| pair[0]..pair[1]).collect();
+        let is_kept = |request: &Entry| edges.partition_point(|edge| *edge <= request.end) % 2 == 1;
+        if !overloads.is_empty() {
+            let seconds: f64 = overloads.iter().map(|time| time.end - time.start - OVERLOAD).sum();
+            let cut = log.requests.iter().filter(|request| is_kept(request)).count() >= FEWEST_LEFT;
+            let fate = if cut {
+                "That time is left out of the costs and of the peak."
+            } else {
+                "Too little else is left, so the costs may be far off."
+            };
+            let mut warning = Concern::Saturated.warn(
+                format!("For about {seconds:.0} s the system was overloaded: more requests came than it carried, or many failed. {fate}"),
+                "The forecast is for a steady load; `burstcast scenario` shows whether a spike is survived.",
+            );
+            if cut {
+                log.requests.retain(is_kept);
+                log.stretches = crate::evidence::overlaps(&log.stretches, &between);
+                steady.tiers.iter_mut().for_each(|tier| tier.keep(&between));
+            } else {
+                warning.severity = burstcast_qn::Severity::Grave;
+            }
+            steady.warnings.push(warning);
+        }
+        if let count @ 1.. = log.tame_outliers() {
+            steady.notes.push(format!("Time-outs, and lone requests that took ten times as long as nearly any other, are counted at their class's usual time. There were {count}."));
+        }
+        steady
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use burstcast_fit::learn::Entry;
 
     #[test]
     fn only_arrivals_past_the_ceiling_are_an_overload() {
@@ -70,10 +163,7 @@ mod tests {
                 let end = move |at| second as f64 + f64::from(at) / rate(second);
                 (0..rate(second) as u32).map(move |at| Entry::new(end(at), 0.0, 0))
             };
-            let (tiers, requests) = ([tier], (0..900).flat_map(within).collect::<Vec<_>>());
-            let mut seen = Observations::default();
-            (seen.tiers, seen.requests) = (&tiers, &requests);
-            find(&seen)
+            joined(past_the_ceiling(&[tier], &(0..900).flat_map(within).collect::<Vec<_>>()))
         };
         assert!(found(97.0).is_empty());
         assert!(

@@ -1,6 +1,7 @@
 //! The trace's own users: they give the think time, and a first test of the model.
 
 use crate::{Error, Evidence, Generator, Model, SelfCheck};
+use burstcast_fit::Sampling;
 use burstcast_qn::{Concern, Load, Network, Options, Solution, System, Warning};
 
 /// The model may miss the trace's throughput by this share, and its mean and 95th percentile by these factors.
@@ -28,8 +29,12 @@ fn think_by_model(system: &System, users: u32, cycle: f64) -> Result<f64, Error>
 
 /// The model of `system`. If users made the trace, it has their think time and is checked
 /// against them.
-pub(crate) fn with_load(system: System, evidence: &Evidence) -> Result<Model, Error> {
-    let (entry, Evidence { think, users, generator, .. }) = (&evidence.tiers[0], evidence);
+pub(crate) fn with_load(
+    system: System,
+    evidence: &Evidence,
+    entry: &Sampling,
+) -> Result<Model, Error> {
+    let Evidence { think, users, generator, .. } = evidence;
     let (throughput, &Generator { response_time, p95, .. }) =
         (entry.throughput(&entry.span()), generator);
     let whole = |users: f64| (users.round() as u32).clamp(1, Network::MAX_USERS);

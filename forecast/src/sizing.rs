@@ -1,7 +1,8 @@
 //! How much load meets a service level.
 
+use crate::trust::NEARLY;
 use crate::{Costliest, Error, Gate, GivesWay, Model, Sizing};
-use burstcast_qn::sizing::{Capacity, ServiceLevel, Sizer, Target};
+use burstcast_qn::sizing::{Capacity, Fix, ServiceLevel, Sizer, Target};
 use burstcast_qn::{Limit, LimitUse, Load, LoadKind, Options, Solution, System};
 
 /// A tier under this utilization gives way by its bursts, if they make most of its queue.
@@ -73,13 +74,15 @@ fn gives_way(system: &System, burst: &Solution, mva: &Solution) -> Option<GivesW
         matches!(used.limit, Limit::QuotaOf(_))
             || used.usage.waiting_time * burst.throughput > waiting(index)
     };
-    if let Some(LimitUse { limit: full, usage, .. }) = blamed.filter(longest) {
+    if let Some(LimitUse { limit: full, usage, size, .. }) = blamed.filter(longest) {
         let (share, utilization) = (usage.waiting_time / burst.response_time, usage.utilization);
         let (tier, pool) = (full.owner().into(), true);
         limit = GivesWay {
             tier,
             pool,
             limit: Some(full.clone()),
+            size: Some(*size),
+            fitted: system.doubt.as_ref().is_some_and(|doubt| doubt.fitted.contains(full)),
             share,
             utilization,
             ..GivesWay::default()
@@ -140,6 +143,41 @@ impl Model {
         } else {
             sizer.capacity(&self.system)
         }?)
+    }
+
+    /// What would get `load` through the gate that it missed: the cautious one, if there is a
+    /// `safe` end to the range of the `capacity`.
+    fn fixes(
+        &self,
+        sizer: &Sizer,
+        load: Load,
+        capacity: Load,
+        safe: Option<Load>,
+    ) -> Result<Vec<Fix>, Error> {
+        // The range keeps about its share of the capacity, so a fix must carry that much more. One
+        // that an unseen limit sets keeps its place instead.
+        let by_limit = self.unseen_limit(capacity.amount()).is_some();
+        let room = safe.filter(|_| !by_limit).map_or(1.0, |safe| capacity.amount() / safe.amount());
+        let wanted = Some(load.kind().of(load.amount() * room))
+            .filter(|load| room.is_finite() && self.system.check_load(*load).is_ok());
+        let passes = |system: &System| {
+            let solution =
+                system.solve(&[load], sizer.options(), &|| ())?.pop().unwrap_or_default();
+            if sizer.tightest(&solution).usage(&solution) >= 1.0 || safe.is_none() {
+                return Ok(sizer.tightest(&solution).usage(&solution) < 1.0);
+            }
+            let mut capacity = sizer.capacity(system)?;
+            sizer.add_range(system, &mut capacity)?;
+            Ok(capacity.interval().map_or(capacity.load, |[low, _]| low) >= load)
+        };
+        let unproven = safe.is_some()
+            && load.users() == 0
+            && self.unseen_limit(NEARLY * load.amount()).is_some();
+        Ok(if unproven {
+            Vec::new()
+        } else {
+            sizer.fixes_passing(&self.system, wanted.unwrap_or(load), &passes)?
+        })
     }
 
     /// The highest load that meets the levels, by the burst-aware model and by MVA. Of `options`,
@@ -204,6 +242,7 @@ impl Model {
             let Target { level, class, .. } = sizer.tightest(&burst).clone();
             (sizing.sla, sizing.sla_class) = (level, class);
             sizing.gives_way = gives_way(system, &burst, &at(&means, &Options::default())?);
+            sizing.unseen_limit = self.unseen_limit(burst.throughput);
             sizing.trust = self.trust(load, burst.throughput, sizing.burst.largest_doubt);
             sizing.headroom = self.basis.busiest.map(|busiest| burst.throughput / busiest.rate);
         }
@@ -213,20 +252,8 @@ impl Model {
             gate.by_caution = gate.meets && question.cautious && gate.load > safe;
             let misses = gate.target.as_ref().is_some_and(|t| gate.time >= t.level.limit());
             if gate.by_caution || (!gate.meets && misses) {
-                // The range keeps about its share of the capacity, so a fix must carry that much more.
-                let room = if question.cautious {
-                    sizing.burst.load.amount() / safe.amount()
-                } else {
-                    1.0
-                };
-                let wanted = Some(gate.load.amount() * room).filter(|amount| amount.is_finite());
-                let wanted = wanted
-                    .map(|amount| kind.of(amount))
-                    .filter(|load| system.check_load(*load).is_ok());
-                // Where no load is safe, only a plain miss has a fix.
-                if let Some(load) = wanted.or((!gate.by_caution).then_some(gate.load)) {
-                    gate.fixes = sizer.fixes(system, load)?;
-                }
+                let safe = question.cautious.then_some(safe);
+                gate.fixes = self.fixes(&sizer, gate.load, sizing.burst.load, safe)?;
             }
             gate.meets &= !gate.by_caution && !gate.unconfirmed;
         }

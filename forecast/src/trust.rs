@@ -1,16 +1,16 @@
 //! How far an answer reaches beyond the trace, and what recording would shrink its range most.
 
-use crate::{Model, Point, Trust};
-use burstcast_qn::{Concern, Load, Solution, Source, Warning};
+use crate::{Model, Point, Trust, UnseenLimit};
+use burstcast_qn::{Class, Concern, Limit, Load, Solution, Source, Warning};
 
 /// Ten minutes hold some twenty blocks, which place a cost to about two percent.
 const AT_A_NEW_LOAD: f64 = 600.0;
 /// An hour shows the machine's drift and the rarer bursts.
 const AT_ANY_LOAD: f64 = 3600.0;
-/// A recording should stay this far under the load that is asked about, so that it is safe.
-const SAFE: f64 = 0.85;
-/// Nor should it go further than this past the loads that were seen, where a limit may hide.
-const FURTHEST: f64 = 2.0;
+/// A load is raised in steps of this factor, since a limit may hide anywhere past what was seen.
+const STEP: f64 = 1.2;
+/// Queues begin to show from this share of what a limit lets through.
+pub(crate) const NEARLY: f64 = 0.9;
 
 /// A range whose ends differ by this factor is too wide to pass over.
 const ROUGH: f64 = 1.25;
@@ -34,8 +34,7 @@ impl Model {
         let largest_doubt = largest?;
         let heavier = !matches!(largest_doubt, Source::Drift | Source::Bursts);
         let amount =
-            rounded(load.amount() * if reach > 1.2 { SAFE.min(FURTHEST / reach) } else { 1.0 })
-                .max(f64::from(load.users().min(1)));
+            rounded(load.amount() * (STEP / reach).min(1.0)).max(f64::from(load.users().min(1)));
         Some(Trust {
             reach,
             largest_doubt,
@@ -61,4 +60,52 @@ pub(crate) fn roughness(points: &[Point]) -> Option<Warning> {
         };
         Some(Concern::Approximation.warn(cause, "For response times, run `simulate` with a long --duration, or model one shard."))
     })
+}
+
+impl Model {
+    /// The limit that the trace cannot rule out, if an answer that passes `throughput` rests on its
+    /// being larger.
+    pub(crate) fn unseen_limit(&self, throughput: f64) -> Option<UnseenLimit> {
+        let system = &self.system;
+        let (unseen, most) = system.unseen_limits().into_iter().next()?;
+        let waiting = system.classes.iter().filter(|class| match &unseen.limit {
+            Limit::WaitOf(name) => class.name == *name,
+            _ => class.pooled && class.waits_much(),
+        });
+        let mut waiting: Vec<&Class> = waiting.collect();
+        waiting.sort_by(|a, b| (b.share * b.delay).total_cmp(&(a.share * a.delay)));
+        let share = waiting.iter().map(|class| class.share).sum::<f64>().max(f64::MIN_POSITIVE);
+        let mean = |of: fn(&Class) -> f64| {
+            waiting.iter().map(|class| class.share * of(class)).sum::<f64>() / share
+        };
+        (throughput > NEARLY * most || system.tiers.is_empty()).then(|| UnseenLimit {
+            ceiling: most,
+            wait: mean(|class| class.delay),
+            response_time: mean(Class::alone),
+            classes: waiting.iter().map(|class| class.name.clone()).collect(),
+            log_alone: system.tiers.is_empty(),
+            limit: unseen.limit.clone(),
+            fewest: unseen.fewest,
+        })
+    }
+}
+
+impl UnseenLimit {
+    /// What it means for an answer, and how to settle it.
+    pub fn warning(&self) -> Warning {
+        let Self { limit, fewest, ceiling, .. } = self;
+        let flag = match limit {
+            Limit::WorkersOf(name) => format!("--workers {name}=N"),
+            Limit::WaitOf(name) => format!("--wait-limit {name}=N"),
+            _ => "--wait-limit N".into(),
+        };
+        let ceiling = Load::Rate(rounded(*ceiling));
+        Concern::UnseenLimit.warn(
+            format!("The trace shows only that {limit} takes at least {fewest} at once. If that is all it takes, no more than {ceiling} get through."),
+            match self.log_alone {
+                true => "To learn how much more there is, record each host's CPU with `sar 1` beside the log, and give those files with --tier.".into(),
+                false => format!("If you know its limit, give it with {flag}; if it has none, give a large number."),
+            },
+        )
+    }
 }

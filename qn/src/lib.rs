@@ -40,6 +40,6 @@ pub use exact::open;
 pub use model::{
     Balance, Call, Ceiling, Class, Cost, Discipline, Graph, Job, Limit, Load, LoadKind, Map,
     Network, Operation, Parts, Retry, Service, Source, Spread, Step, System, Tier, TierUncertainty,
-    Uncertainty,
+    Uncertainty, Unseen,
 };
 pub use study::{Answered, Cue, Interval, Replayed, Simulation, replay, scenario, sizing, sketch};

@@ -1,10 +1,11 @@
 //! Two models side by side, for a terminal and for a pull request.
 
+use crate::glance::figure_name;
 use crate::table::Table;
 use crate::text::{headline, list, paragraph, printable};
 use crate::units::{error, number, percent, roughly, time};
 use crate::verdict;
-use burstcast_forecast::{Comparison, CostChange, Difference, Setting, Sizing};
+use burstcast_forecast::{Comparison, CostChange, Difference, Setting, Sizing, Slowdown};
 use burstcast_qn::Severity;
 
 /// More findings than this are left to the tables.
@@ -33,7 +34,10 @@ fn noise(difference: Difference) -> Option<String> {
 }
 
 fn capacity(found: &Comparison, quote: Quote) -> String {
-    let (before, after) = (found.old.burst.load, found.new.burst.load);
+    let before = found.old.burst.load;
+    let after = found.capacity.map_or(found.new.burst.load, |found| {
+        before.kind().of(before.amount() * (1.0 + found.change) + 1e-9)
+    });
     // Rounding must not hide a change that the sentence states.
     let [old, new] = if roughly(before) == roughly(after) {
         [before, after]
@@ -47,7 +51,7 @@ fn capacity(found: &Comparison, quote: Quote) -> String {
     match found.capacity {
         None if after.amount() == 0.0 => format!("Neither model gets {level}, at any load."),
         None => format!("Capacity rose {span}."),
-        Some(_) if before == after => {
+        Some(Difference { change: 0.0, .. }) => {
             format!("Capacity is unchanged, at {}, with {level}.", roughly(after))
         }
         Some(Difference { change, beyond_noise: true, .. }) => {
@@ -60,20 +64,46 @@ fn capacity(found: &Comparison, quote: Quote) -> String {
     }
 }
 
-fn gate(found: &Comparison) -> Option<String> {
-    let (most, difference) = found.max_loss.zip(found.capacity)?;
-    let allowed = percent(most);
-    Some(match (found.passes, -difference.change > most, difference.beyond_noise) {
-        (false, _, true) => format!("Failed: the loss is more than the {allowed} allowed."),
-        (false, ..) => format!(
-            "Failed: the loss is more than the {allowed} allowed, though within the noise. Record \
-             for longer, or pass such a loss with --allow-noise."
-        ),
-        (true, true, false) => {
-            format!("Passed: the loss is more than the {allowed} allowed, but within the noise.")
-        }
-        (true, ..) => format!("Passed: a loss of {allowed} is allowed."),
-    })
+/// A sentence for each gate that was set.
+fn gates(found: &Comparison) -> impl Iterator<Item = String> {
+    let judged = [
+        ("the loss", found.max_loss, found.capacity, -1.0),
+        ("the fall in the load to plan by", found.max_loss, found.low_end, -1.0),
+        ("the slowdown", found.max_slowdown, found.slowdown.map(|each| each.difference), 1.0),
+    ];
+    judged.into_iter().filter_map(|(what, most, difference, worse)| {
+let (allowed, difference) = (percent(most?), difference?);
+match (found.passes, worse * difference.change > most? + 1e-9, difference.beyond_noise) {
+(false, false, _) => None,
+(false, _, true) => Some(format!("Failed: {what} is more than the {allowed} allowed.")),
+(false, ..) => Some(format!("Failed: {what} is more than the {allowed} allowed, though within the noise. Record for longer, or pass that with --allow-noise.")),
+(true, true, _) => Some(format!("Passed: {what} is more than the {allowed} allowed, but within the noise.")),
+(true, ..) => Some(format!("Passed: {what} is within the {allowed} allowed.")),
+}
+})
+}
+
+/// What a user would feel: the load that is still safe, and the time at today's peak.
+fn effects(found: &Comparison) -> impl Iterator<Item = String> {
+    let low = |sizing: &Sizing| {
+        roughly(sizing.burst.interval().map_or(sizing.burst.load, |[low, _]| low))
+    };
+    let wait = found.low_end.map(|_| {
+format!("Requests wait longer outside the monitored machines, for something that may have a limit. The load to plan by went from {} to {}.", low(&found.old).figure(), low(&found.new))
+});
+    let slower =
+        found.slowdown.map(|Slowdown { load, old, new, difference, .. }| match new.is_finite() {
+            true => format!(
+                "At {} the {} went from {} to {} ({}).",
+                roughly(load),
+                figure_name(found.old.sla),
+                time(old),
+                time(new),
+                signed(difference.change)
+            ),
+            false => format!("The new system cannot carry {}.", roughly(load)),
+        });
+    wait.into_iter().chain(slower)
 }
 
 fn finding(cost: &CostChange, quote: Quote) -> Option<String> {
@@ -137,12 +167,12 @@ fn setting(Setting { name, tier, old, new, .. }: &Setting, quote: Quote) -> Stri
 }
 
 fn points(found: &Comparison, quote: Quote) -> Vec<String> {
-    let mut points: Vec<String> = gate(found).into_iter().collect();
+    let mut points: Vec<String> = gates(found).chain(effects(found)).collect();
     points.extend(
         found
             .capacity
             .and_then(noise)
-            .map(|noise| format!("Noise alone can move the capacity by {noise}.")),
+            .map(|noise| format!("Noise alone can move the capacity by {noise}, so these traces could not have shown a smaller change.")),
     );
     let costs = [findings(&found.tiers, quote), findings(&found.classes, quote)].concat();
     if costs.is_empty() {

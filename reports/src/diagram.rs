@@ -76,7 +76,10 @@ pub(crate) fn diagram(forecast: &Forecast) -> Diagram {
         ..Node::default()
     });
     let pool = forecast.workers.map(|workers| Node {
-        name: format!("A pool of {}", count(workers, "worker")),
+        name: match forecast.fitted.contains(&Limit::Workers) {
+            true => format!("About {workers} at once"),
+            false => format!("A pool of {}", count(workers, "worker")),
+        },
         lines: Vec::from_iter(learned::pool(forecast)),
         ..part(
             weakest.filter(|weakest| weakest.limit == Some(Limit::Workers)),

@@ -56,6 +56,20 @@ fn headroom(forecast: &Forecast) -> Option<Tile> {
     let (factor, peak) = sizing.headroom.zip(sizing.busiest)?;
     let now = forecast.now(forecast.kind());
     let cautious = sizing.burst.interval().map(|[low, _]| low);
+    if let Some(low) = cautious.filter(|_| sizing.unseen_limit.is_some()) {
+        let proven = factor * low.amount() / sizing.burst.load.amount();
+        let detail = format!(
+            "{} ({} req/s) is all that the trace supports.",
+            verdict::busiest(peak),
+            rate(peak.rate)
+        );
+        return Some(Tile {
+            label: "Headroom",
+            value: verdict::times(proven),
+            detail,
+            tone: if proven < 1.0 { "bad" } else { "unsure" },
+        });
+    }
     let mut detail = format!("{} ({} req/s).", verdict::busiest(peak), rate(peak.rate));
     match cautious {
         Some(low) if forecast.kind() == LoadKind::Rate => {
@@ -74,6 +88,15 @@ fn headroom(forecast: &Forecast) -> Option<Tile> {
 
 fn gives_way(forecast: &Forecast) -> Option<Tile> {
     let sizing = forecast.capacity.as_ref()?;
+    if sizing.unseen_limit.is_some() {
+        let detail = verdict::causes(sizing).join(" ");
+        return Some(Tile {
+            label: "Gives way first",
+            value: "not known".into(),
+            detail,
+            tone: "unsure",
+        });
+    }
     let limit = sizing.gives_way.as_ref()?;
     let remedy = sizing.remedies.as_ref().and_then(|all| verdict::best(all, sizing.burst.load));
     let detail = remedy.map_or(verdict::gives_way(limit).join(" "), verdict::remedy);

@@ -103,12 +103,15 @@ pub(crate) fn pool(forecast: &Forecast) -> Option<String> {
         format!(", apart from {}", passing.join(" and "))
     };
     match forecast.workers {
+        Some(workers) if forecast.fitted.contains(&Limit::Workers) => Some(format!(
+            "Requests queue for something that serves about {workers} at once{passing}. If it is a pool of workers, give its size with --workers."
+        )),
         Some(workers) => {
             Some(format!("At most {workers} requests are in progress at once{passing}."))
         }
         // A pool that a load test showed has its own sentence.
         None if forecast.points.iter().any(|point| point.planned().workers.is_some()) => None,
-        None => forecast.replay.as_ref().map(|_| {
+        None => forecast.replay.as_ref().filter(|_| !forecast.tiers.is_empty()).map(|_| {
             "No pool of workers was seen to fill. If there is one, give --workers.".into()
         }),
     }
@@ -128,6 +131,8 @@ pub(crate) fn label(limit: &Limit) -> String {
 pub(crate) fn limits(forecast: &Forecast) -> impl Iterator<Item = String> {
     forecast.limits.iter().filter_map(|(limit, size)| match limit {
         Limit::Workers => None,
+_ if forecast.tiers.is_empty() => None,
+_ if forecast.fitted.contains(limit) => Some(format!("Requests queue for something that serves about {size} at once. It fits best as {limit}.")),
         Limit::WorkersOf(name) => {
             Some(format!("The pool in front of {name} takes {size} at once on each host."))
         }
@@ -162,7 +167,7 @@ pub(crate) fn text(forecast: &Forecast) -> String {
         list(&[summary(tier)]) + &traits(tier).iter().map(|line| beneath(line)).collect::<String>()
     };
     let delay = delay(forecast).map(|delay| {
-        format!("A request also waits {} for something that is no tier.", time(delay))
+        format!("A typical request spends {} outside the machines that you monitored.", time(delay))
     });
     let rest =
         [delay, pool(forecast), crowds(forecast)].into_iter().flatten().chain(limits(forecast));

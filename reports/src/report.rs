@@ -67,7 +67,7 @@ fn capacity(forecast: &Forecast, sizing: &Sizing) -> Result<Capacity, Error> {
     Ok(Capacity {
         plot: level::figure(forecast, sizing)?,
         slider: slider(forecast, sizing),
-        gives_way: sizing.gives_way.iter().flat_map(verdict::gives_way).collect(),
+        gives_way: verdict::causes(sizing),
         promise: verdict::promise(sizing),
         best_remedy: sizing.remedies.as_ref().and_then(|list| verdict::best_remedy(list, load)),
         remedies: ranked.transpose()?,
@@ -97,7 +97,13 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
     let spans = observed.iter().filter_map(|(_, o)| {
         Some([*o.timeline.start.first()?, o.timeline.start.last()? + o.interval])
     });
-    let span = spans.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or([0.0, 1.0]);
+    let span = spans
+        .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+        .or_else(|| {
+            let blocks = &forecast.replay.as_ref()?.timeline;
+            Some([blocks.first()?.start, blocks.last()?.end])
+        })
+        .unwrap_or([0.0, 1.0]);
     let per_tier = |figure: &dyn Fn(usize, &str, &Observed) -> Result<Figure, Error>| {
         observed
             .iter()
@@ -132,7 +138,7 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
         corrected: tables::is_corrected(&points),
         inputs: &forecast.inputs,
         notes: trust::findings(forecast).chain(forecast.notes.iter().cloned()).collect(),
-        traced: !observed.is_empty(),
+        traced: !observed.is_empty() || forecast.replay.is_some(),
         methods: curves::methods(forecast)?,
         table: tables::forecast(&points),
         thinned: points.len() < forecast.points.len(),

@@ -46,6 +46,9 @@ fn state(point: &Point, sizing: &Sizing) -> (&'static str, &'static str) {
     let [low, high] = sizing.burst.interval().unwrap_or([sizing.burst.load; 2]);
     match point.load {
         _ if point.planned().stable == Some(false) => ("Cannot be carried", "bad"),
+        load if low < load && load <= sizing.burst.load && sizing.unseen_limit.is_some() => {
+            ("More than the trace supports", "bad")
+        }
         load if load == sizing.burst.load => ("At the limit", "unsure"),
         load if load <= low => ("Meets the level", "good"),
         load if load < sizing.burst.load => ("Likely meets the level", "unsure"),
@@ -88,7 +91,10 @@ pub(crate) fn slider(forecast: &Forecast, sizing: &Sizing) -> Slider {
     let stop = |point: &&Point| {
         let (solution, (state, tone)) = (point.planned(), state(point, sizing));
         let tiers = forecast.tiers.iter().zip(&solution.utilization);
-        let pool = solution.workers.map(|pool| Gauge::new("workers", pool.utilization));
+        let pool = solution
+            .limits
+            .iter()
+            .map(|used| Gauge::new(&crate::learned::label(&used.limit), used.usage.utilization));
         let load = match point.load {
             load if Some(load) == now => format!("{load} (now)"),
             load if Some(load) == limit => format!("About {}", roughly(load)),

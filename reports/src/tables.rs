@@ -54,7 +54,10 @@ fn at_rates(points: &[&Point]) -> Table {
     let timed = points.iter().any(|point| point.burst.percentiles.get(95.0).is_some());
     let tail = |solution: &Solution| percentile(solution, 95.0).filter(|_| timed);
     let fullest = |p: &&Point| percent(p.planned().utilization.iter().copied().fold(0.0, f64::max));
-    table.each(&["fullest", "tier"], points, fullest);
+    table.column(
+        &["fullest", "tier"],
+        points.iter().map(|p| (!p.burst.utilization.is_empty()).then(|| fullest(p))),
+    );
     let planned = if corrected { CORRECTED.name } else { BURST.name };
     table.each(&[planned, "mean"], points, |p| mean(p.planned()));
     table.column(&[planned, "p95"], points.iter().map(|p| tail(p.planned())));
@@ -66,7 +69,10 @@ fn at_rates(points: &[&Point]) -> Table {
     let figure = if timed { "p95" } else { "mean" };
     let of = |solution: &Solution| if timed { tail(solution) } else { Some(mean(solution)) };
     // There is room for two other methods.
-    for method in [if corrected { BURST } else { PAPER }, MVA] {
+    for method in [if corrected { BURST } else { PAPER }, MVA]
+        .iter()
+        .filter(|_| points.iter().any(|p| !p.burst.utilization.is_empty()))
+    {
         table.column(&[method.name, figure], points.iter().map(|p| of((method.pick)(p)?)));
     }
     table
@@ -271,6 +277,7 @@ pub(crate) fn instruction(Remedy { tier, change, .. }: &Remedy) -> String {
             format!("let {added} more wait at once")
         }
         Change::RaiseWaitLimit { added } => format!("let {added} more of {tier} wait at once"),
+        Change::ServeMore { added } => format!("find the limit, and raise it by {added}"),
         Change::RaiseQuota { added } => format!("raise {tier}'s CPU limit by {added}m"),
         Change::HalveClass => format!("halve the work of {tier}"),
         Change::MoveJob => format!("move {tier}'s job elsewhere"),

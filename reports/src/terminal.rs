@@ -48,7 +48,8 @@ fn footnotes(forecast: &Forecast, points: &[&Point]) -> impl Iterator<Item = Str
 /// The verdict and the table of a forecast.
 pub fn forecast(forecast: &Forecast) -> String {
     let points: Vec<&Point> = forecast.points.iter().collect();
-    let traced = forecast.tiers.iter().any(|tier| tier.observed.is_some());
+    let traced =
+        forecast.replay.is_some() || forecast.tiers.iter().any(|tier| tier.observed.is_some());
     let mut parts = vec![opening(&verdict::sentences(forecast))];
     let confidence = [trust::checks(forecast), trust::doubts(forecast)].concat();
     parts.extend(section("How far to trust it", &confidence));

@@ -65,6 +65,7 @@ pub(crate) fn reach(trust: &Trust) -> [String; 3] {
         Source::Drift => "how steady the machines' speed is",
         Source::Bursts => "how long bursts and crowds last",
         Source::Pool => "whether a pool of workers would fill (--workers settles that)",
+        Source::UnseenLimit => "how many requests can wait at once outside the monitored machines",
         Source::Order => "whether requests share the cores or are served in order",
         _ => "the model's own misses on the trace",
     };
@@ -75,9 +76,12 @@ pub(crate) fn reach(trust: &Trust) -> [String; 3] {
     };
     let recording = trust
         .record_at
-        .map_or(format!("{length} more, at any load"), |load| format!("{length} at {load}"));
+        .map_or(format!("{length} more, at any load"), |load| format!("{length} at {load}, then go on in steps of a fifth. Stop when the p95 has doubled, or requests begin to fail"));
     let reach = match trust.reach {
         ..=1.02 => "The answer lies within the loads that were measured.".into(),
+        reach if trust.largest_doubt == Source::UnseenLimit => format!(
+            "The higher figure lies at {reach:.1} times the highest load that was measured."
+        ),
         reach => format!("The answer lies at {reach:.1} times the highest load that was measured."),
     };
     [

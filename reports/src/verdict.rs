@@ -2,7 +2,7 @@
 
 use crate::tables::instruction;
 use crate::units::{error, percent, rate, roughly, round_time, time};
-use burstcast_forecast::{Busiest, Forecast, Gate, GivesWay, Point, Sizing};
+use burstcast_forecast::{Busiest, Forecast, Gate, GivesWay, Point, Sizing, UnseenLimit};
 use burstcast_qn::sizing::{Change, Remedies, Remedy, ServiceLevel};
 use burstcast_qn::{Ceiling, Limit, Load, LoadKind, Severity, Solution, Warning};
 
@@ -56,6 +56,23 @@ pub(crate) fn capacity(sizing @ Sizing { sla, sla_assumed, burst, .. }: &Sizing)
             ),
         };
     }
+    if let Some((unseen, [low, _])) = sizing.unseen_limit.as_ref().zip(burst.interval()) {
+        let peak = sizing.busiest.filter(|_| load.kind() == LoadKind::Rate);
+        let times =
+            peak.map(|peak| format!(", {} {},", times(low.amount() / peak.rate), busiest(peak)));
+        let beyond = match unseen.log_alone {
+            true => "A log alone cannot show how much more would be carried.".into(),
+            false => format!(
+                "If nothing unmonitored gives way, the limit is about {}.",
+                roughly(load).figure()
+            ),
+        };
+        return format!(
+            "Plan by {}{} with {level}: the trace supports no more. {beyond}",
+            roughly(low),
+            times.unwrap_or_default()
+        );
+    }
     let exact = burst.solver == Solution::EXACT && burst.interval().is_none();
     let amount = match burst.solver {
         _ if exact => format!("Up to {load}"),
@@ -74,10 +91,15 @@ pub(crate) fn capacity(sizing @ Sizing { sla, sla_assumed, burst, .. }: &Sizing)
 }
 
 pub(crate) fn gives_way(
-    GivesWay { tier, pool, limit, operation, costliest, utilization, bursty, .. }: &GivesWay,
+    GivesWay { tier, pool, limit, fitted, size, operation, costliest, utilization, bursty, .. }: &GivesWay,
 ) -> Vec<String> {
     let busy = percent(*utilization);
     let first = match (pool, bursty) {
+        (true, _) if let Some(size) = size.filter(|_| *fitted) => {
+            format!(
+                "What gives way first is something that serves about {size} at once. The log cannot tell whether it is a pool, a lock, a disk or a partner."
+            )
+        }
         (true, _) if let Some(limit) = limit.as_ref().filter(|limit| **limit != Limit::Workers) => {
             format!("What gives way first is {limit}, while it is {busy} used on average.")
         }
@@ -97,11 +119,34 @@ pub(crate) fn gives_way(
     [first].into_iter().chain(operation).chain(dearest).collect()
 }
 
+/// The wait that the load to plan by rests on, and what gives way if that does not.
+pub(crate) fn causes(sizing: &Sizing) -> Vec<String> {
+    let mut sentences: Vec<String> = sizing.gives_way.iter().flat_map(gives_way).collect();
+    let Some(UnseenLimit { classes, wait, response_time, .. }) =
+        sizing.unseen_limit.as_ref().filter(|unseen| !unseen.log_alone && unseen.wait > 0.0)
+    else {
+        return sentences;
+    };
+    let whose = match &classes[..] {
+        [one] => one.clone(),
+        [one, two] => format!("{one} and {two}"),
+        [one, two, rest @ ..] => format!("{one}, {two} and {} more", rest.len()),
+        [] => String::new(),
+    };
+    sentences.first_mut().into_iter().for_each(|first| *first = format!("If it has none: {first}"));
+    sentences.insert(0, format!(
+"Requests to {whose} spend {} of {} outside the machines that you monitored. Whatever they wait for may have a limit.",
+time(*wait), time(*response_time)
+));
+    sentences
+}
+
 /// How far MVA is off.
 pub(crate) fn promise(sizing: &Sizing) -> Option<String> {
     let (burst, mva) = (sizing.burst.load.amount(), sizing.mva.load);
     let (plan, promised) = ("A plan by mean values (MVA)", roughly(mva));
     match mva.amount() / burst - 1.0 {
+        _ if sizing.unseen_limit.as_ref().is_some_and(|unseen| unseen.log_alone) => None,
         // It knows no classes, so it cannot answer for one.
         _ if mva.amount() == 0.0 || sizing.sla_class.is_some() => None,
         _ if burst == 0.0 => Some(format!("{plan} promises {promised}.")),
@@ -115,7 +160,7 @@ pub(crate) fn promise(sizing: &Sizing) -> Option<String> {
 
 /// What gives way first, and how far MVA is off.
 pub(crate) fn limits(sizing: &Sizing) -> Vec<String> {
-    sizing.gives_way.iter().flat_map(gives_way).chain(promise(sizing)).collect()
+    causes(sizing).into_iter().chain(promise(sizing)).collect()
 }
 
 /// The remedy that gains most, if it gains more than its own error.
@@ -271,9 +316,13 @@ pub(crate) fn sentences(forecast: &Forecast) -> Vec<String> {
     if let Some(sizing) = &forecast.capacity {
         sentences.push(capacity(sizing));
         sentences.extend(asked(forecast));
-        sentences.extend(sizing.gives_way.iter().flat_map(gives_way));
+        sentences.extend(causes(sizing));
         sentences.extend(
-            sizing.remedies.as_ref().and_then(|remedies| best_remedy(remedies, sizing.burst.load)),
+            sizing
+                .remedies
+                .as_ref()
+                .filter(|_| sizing.unseen_limit.is_none())
+                .and_then(|remedies| best_remedy(remedies, sizing.burst.load)),
         );
         sentences.extend(promise(sizing));
     } else {

@@ -12,6 +12,7 @@ use std::path::PathBuf;
 #[command(after_help = "Examples:
   burstcast compare old/model.toml new/model.toml --sla 'p95<500ms'
   burstcast compare old/model.toml new/model.toml --max-loss 10% --markdown")]
+#[command(group(clap::ArgGroup::new("gate").multiple(true)))]
 pub struct Args {
     /// The model from before the change
     old: PathBuf,
@@ -24,12 +25,17 @@ pub struct Args {
     #[arg(long, value_name = "LEVEL", value_parser = values::target)]
     sla: Vec<Target>,
 
-    /// Exit with 3 if the capacity falls by more than this share, such as 10%
-    #[arg(long, value_name = "SHARE", value_parser = values::share)]
+    /// Exit with 3 if the capacity falls by more than this share, such as 10%, or if a new or
+    /// longer wait brings the load to plan by down by more
+    #[arg(long, value_name = "SHARE", value_parser = values::share, group = "gate")]
     max_loss: Option<f64>,
 
-    /// Pass a greater loss too, as long as it is within the noise of the two recordings
-    #[arg(long, requires = "max_loss")]
+    /// Exit with 3 if the level's time at the old trace's peak rises by more than this share
+    #[arg(long, value_name = "SHARE", value_parser = values::share, group = "gate")]
+    max_slowdown: Option<f64>,
+
+    /// Pass a greater loss or slowdown too, as long as it is within the noise of the two recordings
+    #[arg(long, requires = "gate")]
     allow_noise: bool,
 
     /// Answer in requests a second even though the models have a think time
@@ -54,11 +60,14 @@ fn gate(found: &Comparison) -> Result<(), Failure> {
     let unreliable = found.warnings.iter().find(|w| w.severity == Severity::Unreliable);
     let unconfirmed = |why: String| Err(Failure::Input(format!("the loss cannot be judged {why}")));
     match unreliable {
-        _ if found.max_loss.is_none() => Ok(()),
+        _ if found.max_loss.or(found.max_slowdown).is_none() => Ok(()),
         _ if !found.passes => Err(Failure::Missed),
         Some(warning) => unconfirmed(format!("until the `{}` warning is resolved", warning.code)),
         None if found.new.burst.load.amount() == 0.0 && found.capacity.is_none() => {
             unconfirmed("since neither model meets the level at any load; loosen --sla".into())
+        }
+        None if found.max_slowdown.is_some() && found.slowdown.is_none() => {
+            unconfirmed("since the old model cannot carry its own peak".into())
         }
         None => Ok(()),
     }
@@ -69,7 +78,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let (mut question, mut options) = (CompareQuestion::default(), Options::default());
     (question.targets, question.open) = (args.sla, args.open);
     (question.max_loss, question.allow_noise) = (args.max_loss, args.allow_noise);
-    options.seed = args.seed;
+    (question.max_slowdown, options.seed) = (args.max_slowdown, args.seed);
     let found = with_progress(|advance| old.compare(&new, &question, &options, advance));
     let found = found.map_err(|error| {
         Failure::Input(format!("{} and {}: {error}", args.old.display(), args.new.display()))

@@ -5,7 +5,7 @@ use super::output::Failure;
 use super::progress::with_progress;
 use super::reading::Reading;
 use super::values;
-use super::what_if::Changes;
+use super::what_if::{Changes, Limits};
 use burstcast::{Load, Measured, Moment, Percentile, Recording, TierSource};
 use std::path::{Path, PathBuf};
 
@@ -21,8 +21,8 @@ const EPOCHS: f64 = 1e8;
 pub struct Args {
     /// A tier's utilization, in the order in which a request visits the tiers; a name given again
     /// is another host. A source is FILE or FILE#SERIES, and FILE may be a glob; `burstcast read
-    /// FILE` lists the series
-    #[arg(long, value_name = "NAME=SOURCE", required = true, value_parser = values::named(text))]
+    /// FILE` lists the series. Without any tier, the answer is what the log alone proves
+    #[arg(long, value_name = "NAME=SOURCE", value_parser = values::named(text))]
     tier: Vec<(String, String)>,
 
     /// The requests completed: a log or a count, for every tier or for one
@@ -38,9 +38,8 @@ pub struct Args {
     #[arg(long, value_name = "DURATION", value_parser = values::duration)]
     think: Option<f64>,
 
-    /// The most requests in progress at once [default: found, if the trace filled the pool]
-    #[arg(long, value_name = "N", value_parser = values::user_count)]
-    workers: Option<u32>,
+    #[command(flatten)]
+    limits: Limits,
 
     /// Make one class of the requests whose label or path matches; the first match counts
     #[arg(long, value_name = "NAME=REGEX", value_parser = class)]
@@ -203,7 +202,17 @@ impl Args {
             return Err(self.no_such_tier(flag, name));
         }
         let tiers = self.tier.iter().map(|(name, utilization)| self.source(name, utilization));
-        let mut recording = Recording::new(tiers.collect::<Result<_, _>>()?);
+        let mut recording = match (&self.tier[..], &self.completions[..]) {
+            ([], [log]) => {
+                Recording::of_log(log).map_err(|error| Failure::Usage(error.to_string()))?
+            }
+            ([], _) => {
+                return Err(Failure::Usage(
+                    "without any --tier, give --completions once: the log".into(),
+                ));
+            }
+            _ => Recording::new(tiers.collect::<Result<_, _>>()?),
+        };
         let files: Vec<PathBuf> = recording.files().into_iter().map(Path::to_owned).collect();
         self.reading.check_files(
             &files.iter().chain(&self.measured).map(PathBuf::as_path).collect::<Vec<_>>(),
@@ -215,7 +224,7 @@ impl Args {
             (moment("--from", &self.fitting.from)?, moment("--to", &self.fitting.to)?);
         (recording.think, recording.users, recording.tolerance) =
             (self.think, self.trace_users, self.fitting.tolerance);
-        recording.workers = self.workers;
+        recording.limits = self.limits.stated();
         recording.latency.clone_from(&self.latency);
         if self.fitting.p95_as_printed {
             recording.percentile = Percentile::AsPrinted;

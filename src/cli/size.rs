@@ -67,12 +67,14 @@ pub fn run(args: Args) -> Result<(), Failure> {
     (options.exact, options.seed) = (args.exact, args.seed);
     let sizing = with_progress(|advance| model.size_with_progress(&question, &options, advance))
         .map_err(failure)?;
-    let output = Versioned::new(Output { sizing: &sizing, warnings: model.warnings() });
+    let mut warnings = model.warnings().to_vec();
+    warnings.extend(sizing.unseen_limit.as_ref().map(|unseen| unseen.warning()));
+    let output = Versioned::new(Output { sizing: &sizing, warnings: &warnings });
     let printed = if args.json {
         print_json(&output)
     } else {
         print(&(terminal::reliance(model.warnings()) + &terminal::sizing(&sizing)))
     };
-    warn(model.warnings());
+    warn(&warnings);
     gate(&sizing, model.warnings()).and(printed)
 }

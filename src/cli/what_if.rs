@@ -32,6 +32,10 @@ pub struct Changes {
     /// --growth, start from it
     #[arg(long, value_name = "RATE", value_parser = values::rate)]
     peak: Option<f64>,
+
+    /// How an open load arrives: at random, or as regularly as a paced trace did [default: random]
+    #[arg(long, value_parser = ["random", "logged"])]
+    arrivals: Option<String>,
 }
 
 impl Changes {
@@ -61,6 +65,9 @@ impl Changes {
         }
         if let Some(peak) = self.peak {
             model = model.with_peak(peak)?;
+        }
+        if let Some(arrivals) = &self.arrivals {
+            model = model.with_logged_arrivals(arrivals == "logged")?;
         }
         if self.mix.is_empty() { Ok(model) } else { model.with_mix(&self.mix) }
     }

@@ -55,13 +55,14 @@ pub(super) fn of_learned(
             .map(|spells| spells.seen(index))
             .filter(|seen| *seen > 0)
             .map_or(0.0, |seen| spell_doubt(seen as f64));
-        tier.order = found.either_order[index];
+        (tier.order, tier.balance_seen) = (found.either_order[index], found.balance_seen[index]);
         tier
     };
     let mut doubt = Uncertainty::default();
     doubt.tiers = lines.iter().enumerate().map(tier).collect();
     doubt.misfit = draft.misfit.hypot(LEAST_MISFIT).min(1.0);
     doubt.crowds = crowds.map_or(0.0, |crowds| spell_doubt(crowds.1));
+    (doubt.fitted, doubt.unseen) = (found.limits.fitted.clone(), found.limits.unseen.clone());
     doubt.fewest_workers =
         draft.parts.workers.is_none().then(|| super::pool::often_present(bench.timeline));
     doubt

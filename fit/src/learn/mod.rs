@@ -16,6 +16,7 @@ mod doubt;
 mod hidden;
 mod job;
 mod least_squares;
+mod limits;
 mod long_run;
 mod observations;
 mod pool;
@@ -36,7 +37,9 @@ pub use usage::demands_from_counts;
 
 use crate::{Error, Sampling};
 use bench::Bench;
-use burstcast_qn::{Class, Concern, Discipline, Map, Parts, System, Tier, Warning};
+use burstcast_qn::{
+    Class, Concern, Discipline, Limit, Map, Network, Parts, System, Tier, Unseen, Warning,
+};
 use calibrate::Draft;
 use stage::Stage;
 use std::ops::Range;
@@ -81,6 +84,7 @@ fn first_draft(seen: &Observations, timeline: &Timeline, usages: &[Usage]) -> Re
     parts.classes = timeline.classes.iter().enumerate().map(class).collect();
     parts.tiers = seen.tiers.iter().map(tier).collect::<Result<_, Error>>()?;
     parts.workers = seen.workers;
+    parts.wait_limit = seen.tiers.is_empty().then_some(Network::MAX_USERS);
     Ok(Draft::new(parts))
 }
 
@@ -112,6 +116,24 @@ fn read_utilization(
     offsets
 }
 
+/// Without any tier, what the trace proves is all that there is to go by.
+fn limit_a_log_alone(parts: &mut Parts, seen: &Observations) {
+    let stated = seen.limits.iter().any(|(limit, _)| *limit == Limit::Wait);
+    let (Some(doubt), Some(size), true) =
+        (&mut parts.doubt, &mut parts.wait_limit, seen.tiers.is_empty() && !stated)
+    else {
+        return;
+    };
+    if *size == Network::MAX_USERS {
+        *size =
+            doubt.unseen.first().map_or(doubt.fewest_workers.unwrap_or(1), |unseen| unseen.fewest);
+    }
+    if doubt.unseen.is_empty() {
+        doubt.unseen.push(Unseen::new(Limit::Wait, *size));
+    }
+    (doubt.fitted, doubt.fewest_workers) = (vec![Limit::Wait], None);
+}
+
 /// Learns the system.
 pub fn learn(seen: &Observations) -> Result<Learned, Error> {
     let mut timeline = Timeline::new(seen)?;
@@ -128,7 +150,11 @@ pub fn learn(seen: &Observations) -> Result<Learned, Error> {
     let (stage, found) = steady.with_spells(seen, &timeline, &mut unknown)?;
     if let Some(workers) = found.draft.parts.workers.filter(|_| seen.workers.is_none()) {
         // Until now the wait for a worker was taken for part of each request's stay at the tiers.
-        return learn(&Observations { workers: Some(workers), ..seen.clone() });
+        let mut learned = learn(&Observations { workers: Some(workers), ..seen.clone() })?;
+        learned.system = learned.system.changed(|parts| {
+            parts.doubt.iter_mut().for_each(|doubt| doubt.fitted.push(Limit::Workers))
+        })?;
+        return Ok(learned);
     }
     let (bench, Stage { usages, spells, lines, .. }) = (stage.bench(&timeline), &stage);
     let draft = structure::with_contention(&bench, found.draft.clone(), lines)?;
@@ -143,6 +169,15 @@ pub fn learn(seen: &Observations) -> Result<Learned, Error> {
     let crowds = (!seen.closed).then(|| crowds::of_timeline(&timeline)).flatten();
     parts.doubt = Some(doubt::of_learned(&bench, &draft, &found, lines, crowds.as_ref()));
     parts.crowds = crowds.map(|crowds| crowds.0);
+    limit_a_log_alone(&mut parts, seen);
+    for (tier, _) in
+        parts.tiers.iter().zip(&found.balance_seen).filter(|(tier, seen)| tier.hosts > 1 && !**seen)
+    {
+        unknown.push(format!(
+"The trace cannot show how requests are balanced among {}'s hosts, so the most careful way that it allows is taken.",
+tier.name
+));
+    }
     if !timeline.has_fine_stamps {
         unknown.push(
             "Stamps in whole seconds do not show which requests overlapped, so the tiers are taken \

@@ -1,6 +1,7 @@
 //! What there is to learn from.
 
 use crate::Sampling;
+use burstcast_qn::Limit;
 use std::ops::Range;
 
 /// One line of a log.
@@ -13,12 +14,14 @@ pub struct Entry {
     pub duration: f64,
     /// The place of its class.
     pub class: usize,
+    /// Whether it failed or was given up.
+    pub failed: bool,
 }
 
 impl Entry {
     /// A request from its three figures.
     pub fn new(end: f64, duration: f64, class: usize) -> Self {
-        Self { end, duration, class }
+        Self { end, duration, class, failed: false }
     }
 }
 
@@ -40,6 +43,8 @@ pub struct Observations<'a> {
     pub duration_step: f64,
     /// The size of the pool, where it is known.
     pub workers: Option<u32>,
+    /// The limits inside a request that are known, each with its size.
+    pub limits: &'a [(Limit, u32)],
     /// Whether a fixed number of users made the log, which then says nothing of crowds.
     pub closed: bool,
 }

@@ -63,13 +63,15 @@ impl Stage {
         timeline: &Timeline,
         unknown: &mut Vec<String>,
     ) -> Result<(Self, Found), Error> {
-        let choose = |stage: &Self| {
-            structure::choose(&stage.bench(timeline), &stage.plainest, seen.workers.is_none())
-        };
+        let choose =
+            |stage: &Self| structure::choose(&stage.bench(timeline), &stage.plainest, seen);
         let next = |spells: Spells, draft: Draft| {
             Self::new(seen, timeline, self.usages.clone(), Some(spells), draft)
         };
         let steady = choose(&self)?;
+        if self.usages.is_empty() {
+            return Ok((self, steady));
+        }
         let bench = self.bench(timeline);
         let spells = match stalls::find(&bench, &steady.draft)? {
             None => bursts::find(&bench, &steady.draft, unknown)?,

@@ -4,12 +4,13 @@
 use super::bench::Bench;
 use super::calibrate::{Draft, settle};
 use super::cost::Line;
-use super::pool;
+use super::observations::Observations;
+use super::{limits, pool};
 use crate::Error;
 use burstcast_qn::{Balance, Discipline, Job, Tier};
 use rayon::prelude::*;
 
-const RIVAL_ROUNDS: usize = 3;
+pub(super) const RIVAL_ROUNDS: usize = 3;
 /// A rival wins if it takes this share of the distance away, and this much besides.
 const CLEARLY: (f64, f64) = (0.15, 8.0);
 /// What counts as short is tried at these seconds of work: about one slice of a scheduler, and a few.
@@ -25,9 +26,12 @@ pub(super) struct Found {
     pub(super) draft: Draft,
     /// By tier: whether the log cannot tell sharing from order.
     pub(super) either_order: Vec<bool>,
+    /// By tier: whether it can tell how requests are balanced.
+    pub(super) balance_seen: Vec<bool>,
+    pub(super) limits: limits::Found,
 }
 
-fn beats(rival: &Draft, holder: &Draft) -> bool {
+pub(super) fn beats(rival: &Draft, holder: &Draft) -> bool {
     rival.distance < (1.0 - CLEARLY.0) * holder.distance - CLEARLY.1
 }
 
@@ -35,7 +39,7 @@ fn settle_all(bench: &Bench, rivals: Vec<Draft>) -> Result<Vec<Draft>, Error> {
     rivals.into_par_iter().map(|rival| settle(bench, rival, RIVAL_ROUNDS)).collect()
 }
 
-fn nearest(drafts: Vec<Draft>) -> Option<Draft> {
+pub(super) fn nearest(drafts: Vec<Draft>) -> Option<Draft> {
     drafts.into_iter().min_by(|a, b| a.distance.total_cmp(&b.distance))
 }
 
@@ -109,24 +113,47 @@ pub(super) fn with_threads(bench: &Bench, mut draft: Draft) -> Result<Draft, Err
     Ok(draft)
 }
 
-fn with_balance(bench: &Bench, mut draft: Draft) -> Result<Draft, Error> {
-    for index in 0..draft.parts.tiers.len() {
-        if (2..=Tier::MAX_LEAST_BUSY).contains(&draft.parts.tiers[index].hosts) {
-            let balances = [Balance::RoundRobin, Balance::LeastBusy];
-            draft = best_of(bench, draft, index, balances, |tier, balance| tier.balance = balance)?;
+/// The draft with the most careful balancer that the log allows at each tier, and whether it allows
+/// only that one.
+fn with_balance(bench: &Bench, mut draft: Draft) -> Result<(Draft, Vec<bool>), Error> {
+    let mut seen = vec![false; draft.parts.tiers.len()];
+    for (index, seen) in seen.iter_mut().enumerate() {
+        if !(2..=Tier::MAX_LEAST_BUSY).contains(&draft.parts.tiers[index].hosts) {
+            continue;
         }
+        let balanced = |balance| {
+            let mut rival = draft.clone();
+            rival.parts.tiers[index].balance = balance;
+            rival
+        };
+        let mut rivals = settle_all(
+            bench,
+            [Balance::Random, Balance::RoundRobin, Balance::LeastBusy].map(balanced).into(),
+        )?;
+        let Some(best) = nearest(rivals.clone()) else { continue };
+        rivals.retain(|rival| !beats(&best, rival));
+        *seen = rivals.len() == 1;
+        draft = rivals.swap_remove(0);
     }
-    Ok(draft)
+    Ok((draft, seen))
 }
 
 /// The draft with the structure that the log shows. The `plainest` is settled, with shared servers
 /// and no pool but a stated one.
-pub(super) fn choose(bench: &Bench, plainest: &Draft, find_pool: bool) -> Result<Found, Error> {
+pub(super) fn choose(bench: &Bench, plainest: &Draft, seen: &Observations) -> Result<Found, Error> {
     let mut either_order = vec![true; bench.usages.len()];
+    let plainest = limits::with_stated(bench, plainest.clone(), seen.limits)?;
     if !bench.timeline.has_fine_stamps {
-        return Ok(Found { draft: plainest.clone(), either_order });
+        let (draft, limits) = limits::find(bench, &plainest, plainest.clone())?;
+        return Ok(Found {
+            draft,
+            balance_seen: vec![false; either_order.len()],
+            either_order,
+            limits,
+        });
     }
-    let plainest = &with_balance(bench, plainest.clone())?;
+    let (plainest, balance_seen) = with_balance(bench, plainest)?;
+    let plainest = &plainest;
     let mut draft = plainest.clone();
     let busy =
         |tier: &usize| crate::stats::mean(&bench.usages[*tier].busy) / bench.usages[*tier].full;
@@ -159,11 +186,13 @@ pub(super) fn choose(bench: &Bench, plainest: &Draft, find_pool: bool) -> Result
         };
         draft = if beats(&rival, &draft) { rival } else { draft };
     }
-    if find_pool {
+    let plain = draft.clone();
+    if seen.workers.is_none() && !seen.tiers.is_empty() {
         // And a pool can pass for order, so it is tried without that.
         let pooled = with_pool(bench, plainest)?.filter(|rival| beats(rival, &draft));
         draft = pooled.unwrap_or(draft);
     }
+    let (mut draft, limits) = limits::find(bench, &plain, draft)?;
     for &tier in &tiers {
         let demands = draft.demands(tier);
         let splits =
@@ -173,7 +202,7 @@ pub(super) fn choose(bench: &Bench, plainest: &Draft, find_pool: bool) -> Result
             draft = best_of(bench, draft, tier, shorts, |tier, short| tier.discipline = short)?;
         }
     }
-    Ok(Found { draft, either_order })
+    Ok(Found { draft, either_order, balance_seen, limits })
 }
 
 /// The draft with contention at one tier, if its requests are slower in a crowd than sharing

@@ -30,6 +30,7 @@ struct File {
     think: Option<f64>,
     workers: Option<u32>,
     wait_limit: Option<u32>,
+    paced: Option<f64>,
     #[serde(default)]
     tier: Vec<Spanned<Entry>>,
     #[serde(default)]
@@ -216,7 +217,8 @@ impl File {
             if self.is_graph() { self.graph(text, warnings)? } else { self.row(text, warnings)? };
         parts.crowds = self.crowds.as_ref().map(|entry| text.at(entry, Phases::map)).transpose()?;
         (parts.think, parts.doubt) = (self.think, self.doubt.clone());
-        (parts.workers, parts.wait_limit) = (self.workers, self.wait_limit);
+        (parts.workers, parts.wait_limit, parts.paced) =
+            (self.workers, self.wait_limit, self.paced);
         Ok(System::new(parts)?)
     }
 }

@@ -134,6 +134,7 @@ impl Model {
         system.think.iter().try_for_each(|think| line(out, "think", think))?;
         system.workers.iter().try_for_each(|workers| line(out, "workers", workers))?;
         system.wait_limit.iter().try_for_each(|size| line(out, "wait_limit", size))?;
+        system.paced.iter().try_for_each(|scv| line(out, "paced", scv))?;
         basis.busiest.iter().try_for_each(|busiest| line(out, "busiest", busiest))?;
         if !basis.unknown.is_empty() {
             line(out, "unknown", &basis.unknown)?;

@@ -7,7 +7,7 @@ mod tier;
 
 pub use point::{Backtest, Measured, Point, SelfCheck};
 pub use service::{OperationResult, ServiceResult};
-pub use sizing::{Busiest, Costliest, Gate, GivesWay, MeasuredMiss, Sizing, Trust};
+pub use sizing::{Busiest, Costliest, Gate, GivesWay, MeasuredMiss, Sizing, Trust, UnseenLimit};
 pub use tier::{Observed, Paper, TierResult, Timeline};
 
 use burstcast_fit::learn::Comparison;
@@ -35,6 +35,9 @@ pub struct Forecast {
     /// The limits in force, each with its size.
     #[serde(skip)]
     pub limits: Vec<(Limit, u32)>,
+    /// Those of them that were fitted, and not stated.
+    #[serde(skip_serializing_if = "Vec::is_empty", rename = "fitted_limits")]
+    pub fitted: Vec<Limit>,
     /// The kinds of request.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub classes: Vec<ClassResult>,
@@ -101,6 +104,7 @@ impl Forecast {
         (self.think, self.think_time, self.workers) =
             (system.think.unwrap_or(0.0), system.think, system.workers);
         (self.services, self.limits) = (ServiceResult::all_of(system), system.limits());
+        self.fitted = system.doubt.as_ref().map(|doubt| doubt.fitted.clone()).unwrap_or_default();
         self.crowds = system.crowds.as_ref().map(Levels::of);
     }
 

@@ -22,6 +22,10 @@ pub struct Sizing {
     pub burst: Capacity,
     /// By the means alone.
     pub mva: Capacity,
+    /// A limit that the trace cannot rule out, if `burst` rests on its being larger. The low end
+    /// of the range is then what the trace proves.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unseen_limit: Option<UnseenLimit>,
     /// The trace's busiest time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub busiest: Option<Busiest>,
@@ -53,6 +57,7 @@ impl Sizing {
             sla_class: None,
             slas: Vec::new(),
             sla_assumed: false,
+            unseen_limit: None,
             busiest: None,
             headroom: None,
             trust: None,
@@ -64,6 +69,27 @@ impl Sizing {
             gate: None,
         }
     }
+}
+
+/// A limit that could stand round a wait, and that the trace cannot rule out.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct UnseenLimit {
+    /// Its place.
+    #[serde(flatten)]
+    pub limit: Limit,
+    /// The smallest size there that the trace allows.
+    pub fewest: u32,
+    /// The most requests a second that this would let through.
+    pub ceiling: f64,
+    /// The classes that wait there, those that do most first.
+    pub classes: Vec<String>,
+    /// Their mean wait.
+    pub wait: f64,
+    /// Their mean response time when nobody queues.
+    pub response_time: f64,
+    /// Whether there is no tier, so that nothing tells how much more could be carried.
+    pub log_alone: bool,
 }
 
 /// A measurement that contradicts the capacity.
@@ -91,6 +117,12 @@ pub struct GivesWay {
     /// That limit.
     #[serde(flatten)]
     pub limit: Option<Limit>,
+    /// Whether the limit was fitted, so that the trace cannot tell what it is.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub fitted: bool,
+    /// Its size.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size: Option<u32>,
     /// In a graph: the operation that has most of its work.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub operation: Option<String>,
@@ -175,7 +207,7 @@ pub struct Trust {
     pub largest_doubt: Source,
     /// The length of the recording that would shrink that most.
     pub record_seconds: f64,
-    /// The load for it; `None` if the usual one will do.
+    /// The load for it, the first of steps that each add a fifth; `None` if the usual one will do.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub record_at: Option<Load>,
 }

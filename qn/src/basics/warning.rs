@@ -92,6 +92,14 @@ concerns! {
     BottleneckSwitch = "bottleneck-switch", Note;
     /// The paper's loop ran out of windows.
     NotConverged = "not-converged", Note;
+    /// The answer rests on a wait carrying more at once than the trace shows that it can.
+    UnseenLimit = "unseen-limit", Caution;
+    /// Requests came more regularly than by chance.
+    Paced = "paced", Caution;
+    /// A host swapped.
+    Swapping = "swapping", Caution;
+    /// A device serves many operations at once.
+    Device = "device", Note;
 }
 
 impl Concern {

@@ -1,13 +1,13 @@
 //! How requests come.
 
 use super::phases::Phases;
-use crate::model::{Load, System};
+use crate::model::{Load, Sampler, Spread, System};
 use rand::{RngExt, SeedableRng};
 use rand_distr::Exp1;
 use rand_pcg::Pcg64Mcg;
 
 enum Kind {
-    /// Poisson, at a rate that the arrival process's phases multiply. Those have their own random
+    /// Poisson or paced, at a rate that the arrival process's phases multiply. Those have their own random
     /// numbers, so that runs at two rates meet the same phases.
     Rate(f64, Phases, Pcg64Mcg),
     /// The same, at rates that each hold until some time. The present one is last.
@@ -50,12 +50,19 @@ pub(crate) struct Arrivals {
     /// When the next request comes, unless an answer changes that.
     pub(super) next: f64,
     kind: Kind,
+    /// Of the gaps in an open load.
+    gaps: Sampler,
     random: Pcg64Mcg,
 }
 
 impl Arrivals {
     fn new(next: f64, kind: Kind, seed: u64) -> Self {
-        Self { next, kind, random: Pcg64Mcg::seed_from_u64(seed ^ 0xa221) }
+        Self {
+            next,
+            kind,
+            gaps: Sampler::Exponential,
+            random: Pcg64Mcg::seed_from_u64(seed ^ 0xa221),
+        }
     }
 
     fn phases(system: &System, seed: u64) -> (Phases, Pcg64Mcg) {
@@ -91,6 +98,7 @@ impl Arrivals {
             }
         };
         let mut arrivals = Self::new(0.0, kind, seed);
+        arrivals.gaps = Spread::Scv(system.paced.unwrap_or(1.0)).sampler();
         arrivals.arrive(0.0);
         arrivals
     }
@@ -110,7 +118,7 @@ impl Arrivals {
     pub(super) fn arrive(&mut self, now: f64) -> Option<usize> {
         match &mut self.kind {
             Kind::Rate(rate, phases, random) => {
-                let mut pause = self.random.sample::<f64, _>(Exp1) / *rate;
+                let mut pause = self.gaps.draw(&mut self.random) / *rate;
                 self.next = now;
                 while pause >= phases.left * phases.speed() {
                     pause -= phases.left * phases.speed();

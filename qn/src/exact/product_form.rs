@@ -37,7 +37,7 @@ pub(crate) fn solve(
     load: Load,
     options: &Options,
 ) -> Result<Option<Solution>, Error> {
-    let last = system.tiers.len() - 1;
+    let last = system.tiers.len().saturating_sub(1);
     if system.form == Form::General || !(0..last).all(|tier| is_product_form(system, tier)) {
         return Ok(None);
     }

@@ -2,7 +2,7 @@
 
 use super::model::Model;
 use crate::basics::{Error, Sensitivity, require};
-use crate::{Percentiles, Warning};
+use crate::basics::{Percentiles, Warning};
 use serde::Serialize;
 
 /// What is wanted besides throughput, response time and utilizations.

@@ -4,7 +4,7 @@
 use super::answer::{Answer, Question};
 use super::model::{Entry, Model};
 use super::simulation::simulate;
-use crate::{Concern, Warning};
+use crate::basics::{Concern, Warning};
 
 /// Slices of work in the run: a tenth of a second's worth.
 const SLICES: f64 = 1.5e6;

@@ -3,7 +3,7 @@
 use super::answer::{Answer, Method};
 use super::model::Model;
 use super::topology::Topology;
-use crate::Concern;
+use crate::basics::Concern;
 
 /// Zheng and Woodside's rule of thumb for an overloaded server.
 const OVERLOADED: f64 = 0.99;

@@ -7,7 +7,7 @@ use super::moments::Moments;
 use super::mva::Solution;
 use super::{diagnosis, sensitivity};
 use crate::basics::Error;
-use crate::{Percentiles, Warning};
+use crate::basics::{Percentiles, Warning};
 
 /// Past this leverage, the solver's usual error in capacity is over 10% in response time.
 const STEEP: f64 = 5.0;

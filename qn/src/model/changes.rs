@@ -154,6 +154,9 @@ impl System {
 
     /// What MVA sees: the mean demands and the mean delay, on the same hosts and servers.
     pub fn means(&self) -> Result<Self, Error> {
+        if self.tiers.is_empty() {
+            return Ok(self.clone());
+        }
         let services = self.tiers.iter().map(|tier| Map::exponential(tier.service.mean()));
         let plain = self.served_by(services.collect::<Result<_, _>>()?)?;
         match self.delay() > 0.0 {

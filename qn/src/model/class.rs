@@ -3,6 +3,9 @@
 use super::spread::Spread;
 use crate::basics::{Error, require};
 
+/// A smaller share of a request's time may be the fit's own error, or the network.
+const MUCH_WAITING: f64 = 0.15;
+
 /// A kind of request, with its own work at each tier. In a graph only its name, its share and
 /// `pooled` are stated, and the rest follows from its operation.
 #[derive(Debug, Clone, PartialEq)]
@@ -49,6 +52,11 @@ impl Class {
     /// Its mean response time when it is alone.
     pub fn alone(&self) -> f64 {
         self.demand.iter().sum::<f64>() + self.delay - self.overlap
+    }
+
+    /// Whether its delay is so much of its time that something must be behind it.
+    pub fn waits_much(&self) -> bool {
+        self.delay > MUCH_WAITING * self.alone()
     }
 
     /// How its work varies at the tier in this place.

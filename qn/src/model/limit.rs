@@ -1,9 +1,12 @@
 //! The limits that are not a number of cores.
 
-use super::{Graph, Parts, Routes, Service, Step, System};
+use super::{Class, Graph, Parts, Routes, Service, Step, System, Totals, Unseen};
 use crate::basics::Error;
 use serde::{Deserialize, Serialize};
 use std::fmt;
+
+/// The classes whose own wait is tried for a limit: those that wait most.
+const MOST_WAITS: usize = 3;
 
 /// A place where only so much can be in progress at once.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -76,8 +79,83 @@ impl System {
         limits.into_iter().map(sized).collect()
     }
 
-    /// The system with a limit of this `size`, in place of any that stood there.
+    /// The classes of a row that spend much of their time in a wait with no limit round it.
+    fn unlimited_waits(&self) -> Vec<&Class> {
+        let held = |class: &Class| {
+            self.tiers
+                .iter()
+                .zip(&class.demand)
+                .any(|(tier, demand)| tier.workers.is_some() && tier.holds_wait && *demand > 0.0)
+        };
+        let shared = self.wait_limit.is_some_and(|size| size < super::Network::MAX_USERS);
+        let open = |class: &&Class| {
+            class.pooled
+                && class.waits_much()
+                && class.wait_limit.is_none()
+                && !shared
+                && !held(class)
+        };
+        self.classes.iter().filter(open).filter(|_| self.graph.is_none()).collect()
+    }
+
+    /// In a row of tiers: each place round such a wait where a limit could stand.
+    pub fn open_places(&self) -> Vec<Limit> {
+        let mut waiting = self.unlimited_waits();
+        waiting.sort_by(|a, b| (b.share * b.delay).total_cmp(&(a.share * a.delay)));
+        let several = self.classes.len() > 1 && !self.tiers.is_empty();
+        let own = waiting
+            .iter()
+            .take(MOST_WAITS)
+            .filter(|_| several)
+            .map(|class| Limit::WaitOf(class.name.clone()));
+        let all = (waiting.len() > usize::from(several)).then_some(Limit::Wait);
+        let tiers = self.tiers.iter().filter(|tier| !waiting.is_empty() && tier.workers.is_none());
+        all.into_iter()
+            .chain(own)
+            .chain(tiers.map(|tier| Limit::WorkersOf(tier.name.clone())))
+            .collect()
+    }
+
+    /// The most requests a second that a limit of this `size` could let through, if nobody waited within it.
+    pub fn most_through(&self, limit: &Limit, size: u32) -> Result<f64, Error> {
+        let system = self.with_limit(limit, size)?;
+        let routes = Routes::of(&system);
+        let found = routes
+            .most_through(&system)?
+            .into_iter()
+            .zip(&routes.limits)
+            .find(|(_, own)| own.0 == *limit);
+        Ok(found.map_or(f64::INFINITY, |(most, _)| most))
+    }
+
+    /// The limits that its trace cannot rule out, each with the most that it would let through;
+    /// the tightest first.
+    pub fn unseen_limits(&self) -> Vec<(&Unseen, f64)> {
+        let all = self.doubt.iter().flat_map(|doubt| &doubt.unseen);
+        let mut found: Vec<_> = all
+            .filter_map(|each| Some((each, self.most_through(&each.limit, each.fewest).ok()?)))
+            .collect();
+        found.sort_by(|a, b| a.1.total_cmp(&b.1));
+        found
+    }
+
+    /// The system with a limit of this `size`, in place of any that stood there. That settles what
+    /// was unseen at its place, and round any wait that it holds.
     pub fn with_limit(&self, limit: &Limit, size: u32) -> Result<Self, Error> {
+        let mut system = Self::new(self.limited(limit, size)?)?;
+        let open = system.open_places();
+        let was_open = self.open_places();
+        let stands =
+            |place: &Limit| place != limit && (open.contains(place) || !was_open.contains(place));
+        system
+            .parts
+            .doubt
+            .iter_mut()
+            .for_each(|doubt| doubt.unseen.retain(|each| stands(&each.limit)));
+        Ok(system)
+    }
+
+    fn limited(&self, limit: &Limit, size: u32) -> Result<Parts, Error> {
         let mut parts = Parts::clone(self);
         match (limit, &mut parts.graph) {
             (Limit::Workers, _) => parts.workers = Some(size),
@@ -96,14 +174,14 @@ impl System {
             }
             (Limit::Wait, Some(graph)) => graph.limit_waits("the wait".into(), size, |_| true),
             (Limit::WaitOf(name), Some(graph)) if let Some(entry) = self.entry(name) => {
-                let visits = super::Totals::new(graph)?.visits(&[(entry, 1.0)]);
+                let visits = Totals::new(graph)?.visits(&[(entry, 1.0)]);
                 graph.limit_waits(format!("the wait of {name}"), size, |at| visits[at] > 0.0);
             }
             (Limit::WorkersOf(name) | Limit::WaitOf(name), Some(graph)) => {
                 graph.services[self.service_index(name)?].workers = Some(size);
             }
         }
-        Self::new(parts)
+        Ok(parts)
     }
 }
 

@@ -28,4 +28,4 @@ pub(crate) use system::Form;
 pub use system::{Ceiling, Parts, System};
 pub use tier::{Balance, Cost, Discipline, Job, Tier};
 pub(crate) use totals::Totals;
-pub use uncertainty::{Source, TierUncertainty, Uncertainty};
+pub use uncertainty::{Source, TierUncertainty, Uncertainty, Unseen};

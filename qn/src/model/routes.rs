@@ -1,6 +1,7 @@
 //! Any system as the graph that is run: a row of tiers spelt out, and the pool round all of it.
 
-use super::{Call, Class, Graph, Limit, Service, Spread, Step, System};
+use super::{Call, Class, Graph, Limit, Operation, Service, Spread, Step, System, Totals};
+use crate::basics::Error;
 
 pub(crate) struct Routes {
     pub(crate) graph: Graph,
@@ -48,6 +49,28 @@ impl Routes {
         }
         steps.splice(rest_at..rest_at, rest);
         steps.into_iter().rev().collect()
+    }
+
+    /// By limit: the most requests a second that it lets through, if nobody waits within it.
+    pub(crate) fn most_through(&self, system: &System) -> Result<Vec<f64>, Error> {
+        let totals = Totals::new(&self.graph)?;
+        let visits = totals.visits(&self.entries);
+        let most = |(limit, at): &(Limit, usize)| {
+            let own =
+                self.graph.operations.iter().enumerate().filter(|(_, each)| each.service == *at);
+            let each = |(place, operation): (usize, &Operation)| {
+                visits[place]
+                    * if let Limit::QuotaOf(_) = limit {
+                        1e3 * operation.work()
+                    } else {
+                        totals.alone[place]
+                    }
+            };
+            let service = &self.graph.services[*at];
+            f64::from(service.count(&system.tiers)) * f64::from(service.size_of(limit))
+                / own.map(each).sum::<f64>()
+        };
+        Ok(self.limits.iter().map(most).collect())
     }
 
     pub(crate) fn of(system: &System) -> Self {

@@ -30,6 +30,8 @@ pub struct Parts {
     pub think: Option<f64>,
     /// How an open load clumps: its phases' speeds multiply the rate. `None` is Poisson.
     pub crowds: Option<Map>,
+    /// The squared coefficient of variation of the gaps in an open load that is more regular than chance.
+    pub paced: Option<f64>,
     /// What the trace behind it could not settle.
     pub doubt: Option<Uncertainty>,
 }
@@ -116,7 +118,13 @@ impl System {
     /// Checks the parts. The classes' shares are scaled to add up to 1, and each tier's service
     /// is given the mean of their demands.
     pub fn new(parts: Parts) -> Result<Self, Error> {
-        Tier::check_all(&parts.tiers)?;
+        // A system that is all waiting needs only a limit on that.
+        if !parts.tiers.is_empty() || parts.wait_limit.is_none() || parts.classes.is_empty() {
+            Tier::check_all(&parts.tiers)?;
+        }
+        require(parts.paced.is_none_or(|scv| (0.0..=1.0).contains(&scv)), || {
+            "`paced` lies from 0, for a perfect beat, to 1".into()
+        })?;
         parts.think.map(Network::check_think).transpose()?;
         let counts = 1..=Network::MAX_USERS;
         require(
@@ -152,8 +160,10 @@ impl System {
             .chain(parts.classes.iter().map(|class| class.wait_limit));
         let limited =
             parts.workers.or(parts.wait_limit).is_some() || limits.any(|limit| limit.is_some());
-        let (form, calls) =
-            (if limited { Form::General } else { Form::Row }, 1.0 + parts.tiers.len() as f64);
+        let (form, calls) = (
+            if limited || parts.paced.is_some() { Form::General } else { Form::Row },
+            1.0 + parts.tiers.len() as f64,
+        );
         Self { parts, form, calls, can_fail: false, ceiling: OnceLock::new() }
     }
 

@@ -1,5 +1,6 @@
 //! What a trace could not settle about a system.
 
+use super::Limit;
 use crate::basics::{Error, require};
 use serde::{Deserialize, Serialize};
 
@@ -15,9 +16,36 @@ pub struct Uncertainty {
     /// Where no pool is known: the fewest workers that the trace allows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fewest_workers: Option<u32>,
+    /// The limits that were fitted and not stated, and so may be anything that serves so many at once.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub fitted: Vec<Limit>,
+    /// Where the trace was paced: the squared coefficient of variation of the gaps between requests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub paced: Option<f64>,
+    /// The places inside a request where a limit could stand unseen.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unseen: Vec<Unseen>,
     /// In the order of the tiers.
     #[serde(rename = "tier")]
     pub tiers: Vec<TierUncertainty>,
+}
+
+/// A limit that a trace cannot rule out.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Unseen {
+    /// Its place.
+    #[serde(flatten)]
+    pub limit: Limit,
+    /// The smallest size there that the trace does not refute.
+    pub fewest: u32,
+}
+
+impl Unseen {
+    /// From its two figures.
+    pub fn new(limit: Limit, fewest: u32) -> Self {
+        Self { limit, fewest }
+    }
 }
 
 /// What a trace left open about one tier.
@@ -37,6 +65,9 @@ pub struct TierUncertainty {
     pub bursts: f64,
     /// Whether it may as well share its servers as serve in order.
     pub order: bool,
+    /// Whether the trace showed how requests are balanced among its hosts.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub balance_seen: bool,
 }
 
 /// A source of doubt.
@@ -56,6 +87,8 @@ pub enum Source {
     Order,
     /// The model's misses on its own trace.
     Misfit,
+    /// A limit on a wait, which the trace cannot rule out.
+    UnseenLimit,
 }
 
 impl Uncertainty {

@@ -14,6 +14,8 @@ use std::borrow::Cow;
 const UNHINDERED: f64 = 0.98;
 /// A tier that is this busy when the pools are full would give way whatever the pools.
 const FULL: f64 = 0.9;
+/// A pool of which a full system would use under this share, and one worker, cannot fill.
+const AMPLE: f64 = 0.05;
 /// Rounds of MVA that settle the costs under a closed load.
 const ROUNDS: usize = 5;
 /// Calls that measure what full pools let through, to about 1%.
@@ -57,30 +59,26 @@ impl System {
             }
         })?;
         let routes = Routes::of(&patient);
-        let totals = Totals::new(&routes.graph)?;
-        let visits = totals.visits(&routes.entries);
         let steady = self.tiers.iter().all(|t| t.contention == 0.0 && t.service.order() == 1);
         // The most that gets through any pool if nobody waits within it, and the requests that fill them.
         let (mut pooled, mut backlog) = (f64::INFINITY, 0.0);
-        for (limit, at) in &routes.limits {
-            let (service, quota) =
-                (&routes.graph.services[*at], matches!(limit, Limit::QuotaOf(_)));
-            let own =
-                routes.graph.operations.iter().enumerate().filter(|(_, each)| each.service == *at);
-            let held: f64 = own
-                .map(|(i, each)| visits[i] * if quota { each.work() } else { totals.alone[i] })
-                .sum();
-            let replicas = f64::from(service.count(&self.tiers));
-            let size = replicas * f64::from(service.size_of(limit));
-            if quota && size / 1e3 / held < ceiling.throughput {
-                ceiling = Ceiling::at(limit, size / 1e3 / held);
-            } else if !quota
-                && held > 0.0
-                && !(steady && size > 20.0 * (replicas + ceiling.throughput * held))
-            {
+        for ((limit, at), most) in routes.limits.iter().zip(routes.most_through(&patient)?) {
+            let service = &routes.graph.services[*at];
+            let (replicas, workers) =
+                (f64::from(service.count(&self.tiers)), f64::from(service.size_of(limit)));
+            let ample =
+                most.is_infinite() || steady && workers.recip() + ceiling.throughput / most < AMPLE;
+            match limit {
+                Limit::QuotaOf(_) if most < ceiling.throughput => {
+                    ceiling = Ceiling::at(limit, most)
+                }
+                Limit::QuotaOf(_) => {}
+                _ if ample => {}
                 // Picked by chance, a replica stands idle unless many wait at each.
-                (pooled, backlog) =
-                    (pooled.min(size / held), backlog + 2.0 * size + 60.0 * (replicas - 1.0));
+                _ => {
+                    (pooled, backlog) =
+                        (pooled.min(most), backlog + replicas * (2.0 * workers + 60.0) - 60.0)
+                }
             }
         }
         if backlog == 0.0 {
@@ -104,6 +102,7 @@ impl System {
             return Ok(Ceiling { throughput, tier: Some(tier.name.clone()), ..Ceiling::default() });
         }
         // A full pool fills those whose workers wait for it, so the blame goes to the last in line.
+        let totals = Totals::new(&routes.graph)?;
         let full = |(limit, at): &&(Limit, usize)| {
             let used = tally.limit_use(&patient, &routes, limit, *at, 1.0);
             (used.usage.utilization >= FULL).then(|| totals.depth(&routes.graph, *at))
@@ -124,7 +123,8 @@ impl System {
 
     /// The requests that end in a second if nobody waits until a tier is full.
     pub(crate) fn steady_rate(&self, load: Load) -> f64 {
-        let cores = self.tiers.iter().map(Tier::ceiling).fold(f64::INFINITY, f64::min);
+        let waits = self.wait_limit.map_or(f64::INFINITY, |size| f64::from(size) / self.delay());
+        let cores = self.tiers.iter().map(Tier::ceiling).reduce(f64::min).unwrap_or(waits);
         match load {
             Load::Rate(rate) if self.can_fail() => rate,
             Load::Rate(rate) => rate.min(cores),
@@ -138,7 +138,7 @@ impl System {
     pub fn expected_utilization(&self, load: Load) -> Vec<f64> {
         let at = |rate: f64| self.tiers.iter().map(move |tier| tier.utilization(rate).min(1.0));
         let mut rate = self.steady_rate(load);
-        if let Load::Users(users @ 1..) = load {
+        if let (Load::Users(users @ 1..), false) = (load, self.tiers.is_empty()) {
             for _ in 0..ROUNDS {
                 let mut network = self.network();
                 for ((plain, tier), busy) in network.tiers.iter_mut().zip(&self.tiers).zip(at(rate))

@@ -72,8 +72,9 @@ impl System {
         let busiest = (0..variances.len())
             .max_by(|&a, &b| utilization[a].total_cmp(&utilization[b]))
             .unwrap_or(0);
-        let source = match variances[busiest] {
-            [seen, unseen] if unseen > seen => Source::UnseenLoad,
+        let source = match variances.get(busiest) {
+            None => Source::Drift,
+            Some([seen, unseen]) if unseen > seen => Source::UnseenLoad,
             // Its mean is unsure because its bursts were few.
             _ if self.tiers[busiest].service.order() > 1 => Source::Bursts,
             _ => Source::Drift,
@@ -121,6 +122,11 @@ impl System {
             let workers = (SMALL_POOL * f64::from(fewest)).ceil() as u32;
             let workers = Some(workers.min(crate::Network::MAX_USERS));
             alternatives.push((Source::Pool, self.changed(|parts| parts.workers = workers)?));
+        }
+        // Queues make a limit tighter than its bound, so the tightest bound may not be the worst.
+        for (unseen, _) in self.unseen_limits().into_iter().take(2) {
+            alternatives
+                .push((Source::UnseenLimit, self.with_limit(&unseen.limit, unseen.fewest)?));
         }
         if doubt.tiers.iter().any(|tier| tier.order) {
             let swapped = self.changed(|parts| {

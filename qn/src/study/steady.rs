@@ -35,6 +35,7 @@ impl System {
         if let (Load::Rate(rate), [tier]) = (load, &self.tiers[..])
             && tier.hosts > 1
             && tier.balance == Balance::Random
+            && self.paced.is_none()
             && self.stays_on_one_host()
         {
             let (one, hosts) =

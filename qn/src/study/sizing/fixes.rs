@@ -15,6 +15,9 @@ const MOST_PERCENT: u32 = 9900;
 /// Under an open load, servers are added up to this many times as many.
 const MOST_WIDENING: u32 = 100;
 
+/// A change that is found by short runs, and fails the gate itself, grows by these shares of itself.
+const RAISES: [f64; 4] = [0.15, 0.4, 1.0, 0.0];
+
 /// The least change to one tier that brings a load within the level. `None` where no change to
 /// this tier alone is enough.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -42,6 +45,16 @@ pub struct Fix {
 impl Sizer {
     /// For a `load` that misses the targets: each tier's least speed-up, servers and hosts.
     pub fn fixes(&self, system: &System, load: Load) -> Result<Vec<Fix>, Error> {
+        self.fixes_passing(system, load, &|_| Ok(true))
+    }
+
+    /// The same, each raised until the changed system `passes`, or else given up.
+    pub fn fixes_passing(
+        &self,
+        system: &System,
+        load: Load,
+        passes: &(dyn Fn(&System) -> Result<bool, Error> + Sync),
+    ) -> Result<Vec<Fix>, Error> {
         system.check_load(load)?;
         // The event engine's short runs share their noise; the race's do not.
         let judge = if system.is_network() { self.clone() } else { self.quick() };
@@ -53,7 +66,14 @@ impl Sizer {
             if most == 0 || margin(most)?.0 < 0.0 {
                 return Ok::<_, Error>(None);
             }
-            Ok(Some(last_below_zero(guess, 1.3, most, margin)?.above))
+            let mut amount = last_below_zero(guess, 1.3, most, margin)?.above;
+            for growth in RAISES {
+                if passes(&changed(amount)?)? {
+                    return Ok(Some(amount));
+                }
+                amount = (amount + (f64::from(amount) * growth).ceil() as u32).min(most);
+            }
+            Ok(None)
         };
         let fix = |index: usize| {
             let tier = &system.tiers[index];

@@ -91,7 +91,10 @@ impl Capacity {
 
     fn set_interval(&mut self, [low, high]: [f64; 2]) {
         match self.load.kind() {
-            LoadKind::Users => self.users_interval = Some([low as u32, high.ceil() as u32]),
+            LoadKind::Users => {
+                self.users_interval =
+                    Some([low as u32, (high.ceil() as u32).min(Network::MAX_USERS)])
+            }
             LoadKind::Rate => self.rate_interval = Some([low, high]),
         }
     }
@@ -293,7 +296,9 @@ impl Sizer {
         let (ends, largest) = ranges::range(capacity.crossing, &ranges::shifts(ratios));
         // Doubts that each raise the capacity cannot together lift it past the best of them by much.
         let best = found.iter().copied().fold(capacity.crossing, f64::max);
-        capacity.set_interval([ends[0], ends[1].min(1.5 * best)]);
+        let unknown = system.tiers.is_empty() && !doubt.unseen.is_empty();
+        capacity
+            .set_interval([ends[0], if unknown { f64::INFINITY } else { ends[1].min(1.5 * best) }]);
         capacity.largest_doubt = largest;
         Ok(())
     }

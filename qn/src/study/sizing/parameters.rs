@@ -49,6 +49,11 @@ pub enum Change {
         /// How many more.
         added: u32,
     },
+    /// Something that the trace showed to serve only so many at once serves half as many again.
+    ServeMore {
+        /// How many more.
+        added: u32,
+    },
     /// Half as much CPU quota again for each replica.
     RaiseQuota {
         /// Thousandths of a core.
@@ -204,6 +209,9 @@ pub(super) fn all(system: &System, kind: LoadKind) -> Result<Vec<Parameter>, Err
     for (limit, size) in tightest_limits(system) {
         let Some((added, factor)) = more(size, 2, Network::MAX_USERS) else { continue };
         let (parameter, change) = match limit {
+            _ if system.doubt.as_ref().is_some_and(|doubt| doubt.fitted.contains(&limit)) => {
+                (if limit == Limit::Workers { "" } else { "limit" }, Change::ServeMore { added })
+            }
             Limit::Workers => ("", Change::AddWorkers { added }),
             Limit::WorkersOf(_) => ("workers", Change::AddWorkers { added }),
             Limit::Wait | Limit::WaitOf(_) => ("wait_limit", Change::RaiseWaitLimit { added }),
