@@ -118,3 +118,28 @@ fn wrong_calls_exit_with_2() {
         assert_eq!(layers(&fixture("light"), &flags).status.code(), Some(2), "{flags:?}");
     }
 }
+
+#[test]
+fn an_open_load_and_calls_that_nobody_waits_for() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("open.toml");
+    let solve = |call: &str| {
+        let task = |name: &str| {
+            format!(
+                "[[processor]]\nname = '{name}'\n[[task]]\nname = '{name}'\nprocessor = '{name}'\n\
+                 threads = 500\n[[task.entry]]\nname = '{name}'\ndemand = 0.01\n"
+            )
+        };
+        let (web, mail) = (task("web"), task("mail"));
+        let text = format!("format = 1\nrate = 50\nstart = 'web'\n{web}{call}\n{mail}");
+        std::fs::write(&path, text).unwrap();
+        serde_json::from_slice::<Value>(&layers(&path, &["--json"]).stdout).unwrap()
+    };
+    // M/M/1 at half load takes twice its work, whatever it sends on its way.
+    for (call, mailing) in [("", 0.0), ("async_calls = { mail = 0.5 }", 0.25)] {
+        let answer = solve(call);
+        let figure = |field: &str| answer.pointer(field).unwrap().as_f64().unwrap();
+        assert!((figure("/response_time") / 0.02 - 1.0).abs() < 0.03, "{answer}");
+        assert!((figure("/processors/1/utilization") - mailing).abs() < 0.01, "{answer}");
+    }
+}

@@ -1,13 +1,14 @@
-//! The event engine's speed on one core, beside Ciw's on the same model, and with a long queue
-//! beside a short one: `cargo bench --workspace --bench engine`. Ciw comes from `pip install ciw`.
+//! The runner's speed on one core: beside Ciw's on the same model, with a long queue beside a short
+//! one, and on a large graph beside a small one: `cargo bench --workspace --bench engine`. Ciw comes from `pip install ciw`.
 
 use burstcast_qn::{
-    Class, Discipline, Load, Map, Options, Parts, Simulation, Spread, System, Tier,
+    Class, Discipline, Graph, Load, Map, Options, Parts, Service, Simulation, Spread, Step, System,
+    Tier,
 };
 use std::process::Command;
 use std::time::Instant;
 
-const REQUESTS: f64 = 4e6;
+const CALLS: f64 = 8e6;
 
 /// `fixtures/models/two-classes.toml`.
 fn shop(think: Option<f64>) -> System {
@@ -28,9 +29,34 @@ fn shop(think: Option<f64>) -> System {
     System::new(parts).unwrap()
 }
 
+/// So many half-busy services at 50 requests a second, each with a pool, in a tree of parallel calls.
+fn tree(services: usize) -> System {
+    let (mut parts, mut graph) = (Parts::default(), Graph::default());
+    let mut calls = std::collections::VecDeque::new();
+    for at in 0..services {
+        let name = format!("service {at}");
+        parts.tiers.push(Tier::new(&name, 1, Map::exponential(1.0).unwrap()));
+        parts.tiers[at].discipline = Discipline::Sharing;
+        let mut service = Service::new(&name, Some(at));
+        service.workers = Some(100);
+        let mut steps = vec![Step::Work(0.01, Spread::Scv(1.0))];
+        if calls.len() >= services - at {
+            let callees = if at + 1 == services { calls.len() } else { 2 };
+            steps.push(Step::Parallel(calls.drain(..callees).map(Step::Call).collect()));
+        }
+        let service = graph.add_service(service);
+        calls.push_back(graph.add(&name, service, steps));
+        parts.classes = vec![Class::new(name, 1.0, Vec::new())];
+    }
+    parts.graph = Some(graph);
+    System::new(parts).unwrap()
+}
+
 /// Requests simulated in a second, at best of three, and their mean response time.
 fn speed(system: &System, load: Load) -> (f64, f64) {
-    let duration = REQUESTS / system.sketch(&[load], &Options::default()).unwrap()[0].throughput;
+    let duration = CALLS
+        / system.tiers.len() as f64
+        / system.sketch(&[load], &Options::default()).unwrap()[0].throughput;
     let once = |_| {
         let began = Instant::now();
         let run = Simulation::of(system, load, Some(duration), 1).unwrap();
@@ -56,4 +82,10 @@ fn main() {
     }
     let [few, many] = [10, 10_000].map(|users| speed(&shop(Some(0.0)), Load::Users(users)).0);
     println!("10 present: {few:.0}; 10,000 present: {many:.0}; {:.2} times the cost", few / many);
+    let [small, large] =
+        [5, 50].map(|count| speed(&tree(count), Load::Rate(50.0)).0 * count as f64);
+    println!(
+        "calls a second: {small:.0} of 5 services, {large:.0} of 50; {:.2} times the cost",
+        small / large
+    );
 }
