@@ -51,9 +51,9 @@ def size(model: Answer | Path, sla: str | Sequence[str], **options: Option) -> A
     return run("size", [model], {"sla": sla, **options})
 
 
-def scenario(model: Answer | Path, file: Path, **options: Option) -> Answer:
-    """Plays a scenario file, such as a spike or a lost host, and says whether it recovers."""
-    return run("scenario", [model, file], options)
+def scenario(model: Answer | Path, file: Path | None = None, **options: Option) -> Answer:
+    """Plays a scenario file, or one such as `spike="3x", for_="30s"`, and says if it recovers."""
+    return run("scenario", [model, file] if file else [model], options)
 
 
 def compare(old: Answer | Path, new: Answer | Path, **options: Option) -> Answer:

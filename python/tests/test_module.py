@@ -52,6 +52,18 @@ def test_a_missed_level_is_an_answer(queue: Path) -> None:
     assert "is missed" in missed._repr_html_()
 
 
+def test_a_scenario_is_a_timeline(queue: Path, tmp_path: Path) -> None:
+    file = tmp_path / "ramp.toml"
+    file.write_text("format = 1\nduration = 120\ninterval = 30\nload = [[0, 20], [60, 50]]\n")
+    answer = burstcast.scenario(queue, file)
+    frame = answer.to_polars()
+    assert frame["goodput"].to_list() == pytest.approx([20, 20, 50, 50], rel=0.1)
+    assert frame["p95"][3] > frame["p95"][1] and frame["replicas_<db>"].to_list() == [1] * 4
+    assert answer.report
+    spike = burstcast.scenario(queue, rate=20, spike=150, for_="30s", sla="p95<1s")
+    assert not spike.passed
+
+
 def test_compare_names_what_got_dearer() -> None:
     answer = burstcast.compare(OLD, NEW, sla="p95<300ms", max_loss="10%")
     old, new = answer.to_polars().filter(method="burst")["rate"]
