@@ -77,7 +77,7 @@ fn read_text(mut text: Text, hints: &Hints) -> Result<Contents> {
 }
 
 /// The files in the order of their names; `None` if the path is no glob.
-fn matches(path: &Path) -> Result<Option<Vec<PathBuf>>> {
+pub fn matches(path: &Path) -> Result<Option<Vec<PathBuf>>> {
     let pattern = path.to_str().filter(|text| text.contains(['*', '?', '[']) && !path.exists());
     let Some(Ok(found)) = pattern.map(glob::glob) else { return Ok(None) };
     let unreadable = |error| Error::new(format!("{error}. Check the folder's permissions."));

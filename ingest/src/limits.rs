@@ -10,6 +10,8 @@ pub const UNPACKED: u64 = 64 << 30;
 pub const WHOLE: usize = 256 << 20;
 /// Files that a glob matches. A load balancer writes one every five minutes.
 pub const FILES: usize = 50_000;
+/// Spans, each of which takes 48 bytes until all are read.
+pub const SPANS: usize = 30_000_000;
 /// Series in a file.
 pub const SERIES: usize = 20_000;
 /// Values in a file, over all of its series.

@@ -132,7 +132,7 @@ fn named(kinds: &Kinds, all: Weight) -> BTreeMap<String, Class> {
 }
 
 /// Short, and without the characters that would steer a terminal or turn the text round.
-fn presentable(name: &str) -> String {
+pub fn presentable(name: &str) -> String {
     let steers =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     let shown = name.chars().map(|c| if steers(c) { char::REPLACEMENT_CHARACTER } else { c });

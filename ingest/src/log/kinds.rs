@@ -174,7 +174,7 @@ fn push_path(path: &str, text: &mut String) {
 }
 
 /// A number, a UUID, a hash, or a long token of letters and digits.
-fn is_id(text: &str) -> bool {
+pub fn is_id(text: &str) -> bool {
     let digits = text.bytes().filter(u8::is_ascii_digit).count();
     let all = |test: fn(u8) -> bool| text.bytes().all(test);
     digits > 0

@@ -7,7 +7,8 @@ mod requests;
 mod sample;
 mod tally;
 
-pub use kinds::{KindId, Kinds, Target};
+pub use classes::presentable;
+pub use kinds::{KindId, Kinds, Target, is_id};
 pub use requests::{Request, Requests};
 pub use tally::Tally;
 

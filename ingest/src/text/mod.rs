@@ -140,7 +140,7 @@ impl Text {
             .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()))
     }
 
-    fn next_raw(&mut self) -> Result<Option<String>> {
+    pub fn next_raw(&mut self) -> Result<Option<String>> {
         match self.resume.take() {
             Some(from) => Ok(Some(self.head[from..].to_owned())),
             None if self.finished => Ok(None),

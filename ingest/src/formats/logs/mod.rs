@@ -33,13 +33,13 @@ const GOOD_PER_BAD: u64 = 20;
 
 /// The rows of a log that cannot be read.
 #[derive(Default)]
-struct Damage {
+pub struct Damage {
     count: u64,
     first: Option<Error>,
 }
 
 impl Damage {
-    fn add(&mut self, line: u64, error: Error) {
+    pub fn add(&mut self, line: u64, error: Error) {
         self.count += 1;
         self.first.get_or_insert(error.at(line));
     }
@@ -55,7 +55,7 @@ impl Damage {
     }
 
     /// Warns of a few among many `good` rows, and refuses more.
-    fn judge(self, good: u64, notes: &mut Notes) -> Result<()> {
+    pub fn judge(self, good: u64, notes: &mut Notes) -> Result<()> {
         let Some(first) = self.first else { return Ok(()) };
         if self.count * GOOD_PER_BAD > good {
             return Err(first);
@@ -88,7 +88,7 @@ fn count(
 /// Whether an HTTP status is a server's error or a time-out, or stands for no reply at all: nginx's
 /// 499 and an AWS balancer's 460 say that the client gave up.
 #[inline]
-fn is_failure(status: &str) -> bool {
+pub fn is_failure(status: &str) -> bool {
     matches!(
         status.as_bytes(),
         [b'5', _, _]

@@ -1,0 +1,141 @@
+//! Where each service runs, and how many replicas it had at each moment.
+
+use super::traces::Traces;
+use crate::{Error, Sampling};
+use burstcast_qn::{Discipline, Map, Parts, Service, Tier};
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+/// A replica was there before its first call, and after its last, for up to so many of its usual
+/// pauses if that reaches the trace's end, and for one if not.
+const UNNOTICED: f64 = 10.0;
+
+pub(super) struct Layout {
+    /// By service: the place of its tier.
+    pub(super) tiers: Vec<Option<usize>>,
+    /// By tier: whether it is a node that services share.
+    pub(super) shared: Vec<bool>,
+    /// By service: when each of its replicas was there, in epoch seconds.
+    lives: Vec<Vec<Range<f64>>>,
+    /// By service: its replicas where its spans name no more than one.
+    unnamed: Vec<u32>,
+    /// By service: the workers of each replica.
+    pub(super) workers: Vec<Option<u32>>,
+}
+
+/// By service: each replica's first call, its last, and their number.
+fn replicas(traces: &Traces) -> Vec<BTreeMap<u32, (f64, f64, f64)>> {
+    let mut replicas = vec![BTreeMap::new(); traces.services.len()];
+    for call in traces.calls.iter().filter(|call| !call.served.is_nan()) {
+        let life = replicas[traces.service_of(call)].entry(call.replica).or_insert((f64::MAX, f64::MIN, 0.0));
+        *life = (call.start.min(life.0), call.start.max(life.1), life.2 + 1.0);
+    }
+    replicas
+}
+
+impl Layout {
+    pub(super) fn new(traces: &Traces, samplings: &[Sampling]) -> Result<Self, Error> {
+        let (replicas, names) = (replicas(traces), &traces.services);
+        let named = |name: &str| samplings.iter().position(|tier| tier.name == name);
+        let nodes_of = |service: usize| replicas[service].keys().map(|at| traces.nodes[*at as usize].as_deref());
+        let mut tiers = Vec::from_iter(names.iter().map(|name| named(name)));
+        let mut shared = Vec::from_iter(samplings.iter().map(|tier| !names.contains(&tier.name)));
+        for (service, node) in &traces.places {
+            let unknown = || Error::Unusable(format!("--place names the node \"{node}\", which has no utilization; add --tier {node}=SOURCE"));
+            let tier = named(node).ok_or_else(unknown)?;
+            (tiers[traces.find("--place", service)?], shared[tier]) = (Some(tier), true);
+        }
+        for (service, tier) in tiers.iter_mut().enumerate().filter(|(_, tier)| tier.is_none()) {
+            let nodes = BTreeSet::from_iter(nodes_of(service).map(|node| node.and_then(named)));
+            if nodes.len() > 1 {
+                let name = &names[service];
+                return Err(Error::Unusable(format!(
+                    "{name} runs on several nodes, whose utilization cannot be split among its replicas. Give \
+                     each replica's own with --tier {name}=SOURCE"
+                )));
+            }
+            *tier = nodes.first().copied().flatten();
+        }
+        for (at, Sampling { name, hosts, .. }) in samplings.iter().enumerate() {
+            if !tiers.contains(&Some(at)) {
+                let nodes = BTreeSet::from_iter(traces.nodes.iter().flatten().map(String::as_str));
+                let nodes = Vec::from_iter(nodes.into_iter().take(20)).join(", ");
+                return Err(Error::Unusable(format!(
+                    "nothing in the spans runs on the tier \"{name}\". Name it for a service ({}) or a node ({}), \
+                     or put services on it with --place SERVICE={name}",
+                    names.join(", "),
+                    if nodes.is_empty() { "the spans name none" } else { &nodes }
+                )));
+            } else if shared[at] && *hosts > 1 {
+                return Err(Error::Unusable(format!("the node \"{name}\" is given {hosts} times, but is one machine; give it once")));
+            }
+        }
+        let mut workers = vec![None; names.len()];
+        for (service, count) in &traces.workers {
+            workers[traces.find("--workers", service)?] = Some(*count);
+        }
+        let all = replicas.iter().flat_map(BTreeMap::values);
+        let (start, end) = all.fold((f64::MAX, f64::MIN), |(a, b), life| (a.min(life.0), b.max(life.1)));
+        let life = |&(first, last, count): &(f64, f64, f64)| {
+            let pause = (last - first) / count;
+            let reach = |room: f64| if room <= UNNOTICED * pause { f64::INFINITY } else { pause };
+            first - reach(first - start)..last + reach(end - last)
+        };
+        let lives = replicas.iter().map(|own| own.values().map(life).collect()).collect();
+        let hosts = |tier: &Option<usize>| tier.map_or(1, |at| samplings[at].hosts);
+        Ok(Self { unnamed: tiers.iter().map(hosts).collect(), tiers, shared, lives, workers })
+    }
+
+    /// Whether a service's spans tell its replicas apart, or it has only one.
+    pub(super) fn knows_replicas(&self, service: usize) -> bool {
+        self.lives[service].len() > 1 || self.unnamed[service] == 1
+    }
+
+    /// By service: its replicas at a `time`.
+    pub(super) fn replicas(&self, time: f64) -> Vec<u32> {
+        let count = |(lives, unnamed): (&Vec<Range<f64>>, &u32)| match lives.len() {
+            0 | 1 => *unnamed,
+            _ => (lives.iter().filter(|life| life.contains(&time)).count() as u32).clamp(1, Tier::MAX_HOSTS),
+        };
+        self.lives.iter().zip(&self.unnamed).map(count).collect()
+    }
+
+    /// The service whose own cores a tier is.
+    pub(super) fn owner(&self, tier: usize) -> Option<usize> {
+        self.tiers.iter().position(|own| *own == Some(tier)).filter(|_| !self.shared[tier])
+    }
+
+    /// The tiers and the services, with one replica each and no operation yet.
+    pub(super) fn outline(&self, traces: &Traces, samplings: &[Sampling]) -> Result<(Vec<Tier>, Vec<Service>), Error> {
+        let tier = |name: &str, servers| {
+            let mut tier = Tier::new(name, servers, Map::exponential(1.0)?);
+            tier.discipline = Discipline::Sharing;
+            Ok(tier)
+        };
+        let mut tiers = samplings.iter().map(|it| tier(&it.name, it.servers)).collect::<Result<Vec<_>, Error>>()?;
+        let service = |(at, name): (usize, &String)| {
+            let mut service = Service::new(name, self.tiers[at]);
+            service.workers = self.workers[at];
+            service.quota = self.tiers[at].filter(|tier| !self.shared[*tier]).and_then(|tier| samplings[tier].quota);
+            service
+        };
+        let mut services = Vec::from_iter(traces.services.iter().enumerate().map(service));
+        // A system needs a tier, even one at which nothing works.
+        if tiers.is_empty() {
+            tiers.push(tier(&services[0].name, 1)?);
+            services[0].tier = Some(0);
+        }
+        Ok((tiers, services))
+    }
+
+    /// Gives each service so many `replicas`.
+    pub(super) fn set_replicas(&self, parts: &mut Parts, replicas: &[u32]) {
+        let services = parts.graph.iter_mut().flat_map(|graph| &mut graph.services);
+        for (service, &count) in services.zip(replicas) {
+            match service.tier.filter(|tier| self.shared.get(*tier) != Some(&true)) {
+                Some(tier) => parts.tiers[tier].hosts = count,
+                None => service.replicas = Some(count).filter(|count| *count > 1),
+            }
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! Learns a graph of services from spans, and from whatever utilization there is.
+//!
+//! The spans give the calls, and each call's time in its own service. Utilization says how much of
+//! that time is work. As with a log, the recorded arrivals are played through a draft, which is
+//! corrected until its calls take as long as the recorded ones did.
+
+mod budget;
+mod draft;
+mod layout;
+mod naming;
+mod pools;
+mod replay;
+mod spells;
+mod stays;
+mod steps;
+mod study;
+mod traces;
+
+pub(crate) use study::learn;
+pub use traces::{Call, Traces};

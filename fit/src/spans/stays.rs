@@ -1,0 +1,106 @@
+//! Each call's time in its own service, in one form for the spans and for a replay.
+
+use super::steps::Steps;
+use super::traces::Traces;
+use crate::learn::timeline::{Timeline, within};
+use burstcast_qn::{Balance, CallRecord};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// Of more calls than this, the start of each block is looked at.
+const MOST_CALLS: f64 = 300_000.0;
+
+/// Times are seconds, on the timeline's clock.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Stay {
+    pub(super) operation: usize,
+    pub(super) replica: u32,
+    /// When it got a worker, and for how long it held that.
+    pub(super) start: f64,
+    pub(super) served: f64,
+    /// The part of that in which it waited for no call.
+    pub(super) own: f64,
+    /// What the caller saw besides: the network, the queue for a worker, and work outside the span.
+    pub(super) gap: f64,
+}
+
+impl Stay {
+    pub(super) fn replayed(record: &CallRecord) -> Self {
+        let CallRecord { operation, replica, admitted, end, at_cores, waited, .. } = *record;
+        let (served, own) = (end - admitted, at_cores + waited);
+        Self { operation, replica: replica as u32, start: admitted, served, own, gap: 0.0 }
+    }
+}
+
+/// What the spans show.
+pub(super) struct Observed {
+    /// The times that are looked at.
+    pub(super) windows: Vec<Range<f64>>,
+    /// By operation.
+    pub(super) steps: Vec<Steps>,
+    /// By service, in the order of their starts.
+    pub(super) stays: Vec<Vec<Stay>>,
+}
+
+/// The first part of each block, or all of it.
+pub(super) fn windows(timeline: &Timeline, share: f64) -> Vec<Range<f64>> {
+    let part = |block: &Range<f64>| match share < 1.0 {
+        true => block.start..block.start + share * (block.end - block.start),
+        false => block.clone(),
+    };
+    timeline.blocks.iter().map(part).collect()
+}
+
+/// The calls that the timeline's requests are likely to have led to.
+pub(super) fn calls_in(timeline: &Timeline, traces: &Traces) -> f64 {
+    traces.calls.len() as f64 * timeline.requests.len() as f64 / traces.roots().count() as f64
+}
+
+impl Observed {
+    pub(super) fn new(traces: &Traces, timeline: &Timeline) -> Self {
+        let windows = windows(timeline, MOST_CALLS / calls_in(timeline, traces));
+        let mut spans = vec![Vec::new(); traces.operations.len()];
+        let inside = |root: &usize| within(&windows, traces.calls[*root].start - timeline.origin).is_some();
+        for root in traces.roots().filter(inside) {
+            for (at, call) in (root..).zip(&traces.calls[root..=root + traces.calls[root].descendants as usize]) {
+                // A span that was lost tells nothing of its operation.
+                if !call.served.is_nan() || !traces.operations[call.operation as usize].traced {
+                    spans[call.operation as usize].push(at);
+                }
+            }
+        }
+        let steps: Vec<Steps> = spans.par_iter().map(|own| Steps::learn(traces, own)).collect();
+        let mut stays = vec![Vec::new(); traces.services.len()];
+        for (operation, (own, steps)) in spans.iter().zip(&steps).enumerate() {
+            stays[traces.operations[operation].service].extend(own.iter().map(|&at| {
+                let (call, duration) = (&traces.calls[at], f64::from(traces.calls[at].duration));
+                let (served, own) = match call.served.is_nan() {
+                    true => (duration, duration),
+                    false => (f64::from(call.served), steps.own_time(traces, at)),
+                };
+                let (start, gap) = (call.begun() - timeline.origin, (duration - served).max(0.0));
+                Stay { operation, replica: call.replica, start, served, own, gap }
+            }));
+        }
+        stays.par_iter_mut().for_each(|own| own.sort_unstable_by(|a, b| a.start.total_cmp(&b.start)));
+        Self { windows, steps, stays }
+    }
+}
+
+/// The `stays` of each replica in turn, each in the order of their starts.
+pub(super) fn by_replica<'a>(stays: impl Iterator<Item = &'a Stay>) -> Vec<Vec<Stay>> {
+    let mut replicas = std::collections::BTreeMap::<u32, Vec<Stay>>::new();
+    stays.for_each(|stay| replicas.entry(stay.replica).or_default().push(*stay));
+    replicas.values_mut().for_each(|own| own.sort_by(|a, b| a.start.total_cmp(&b.start)));
+    replicas.into_values().collect()
+}
+
+/// Calls go round in turn if one replica gets two running far less often than chance would give
+/// it, at each moment's number of `replicas`.
+pub(super) fn balance(stays: &[Stay], replicas: impl Fn(f64) -> u32) -> Balance {
+    let repeats = stays.windows(2).filter(|pair| pair[0].replica == pair[1].replica).count() as f64;
+    let some = stays.iter().step_by(stays.len().div_ceil(200).max(1));
+    let chances = Vec::from_iter(some.map(|stay| f64::from(replicas(stay.start)).recip()));
+    let by_chance = crate::stats::mean(&chances) * stays.len() as f64;
+    if repeats + 3.0 * by_chance.sqrt() < by_chance / 2.0 { Balance::RoundRobin } else { Balance::Random }
+}
