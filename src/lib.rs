@@ -29,6 +29,7 @@ mod latency;
 mod model;
 mod recording;
 mod sampled;
+mod spans;
 mod withheld;
 
 pub use burstcast_fit::Percentile;
@@ -45,3 +46,4 @@ pub use burstcast_qn::{
 pub use error::Error;
 pub use model::Model;
 pub use recording::{Moment, Recording, TierSource};
+pub use spans::SpanSource;

@@ -4,7 +4,7 @@ use crate::sampled::{Sampled, Series};
 use crate::withheld::Withheld;
 use crate::{Error, Model};
 use burstcast_fit::{Percentile, Settings, Stretch, share_offsets};
-use burstcast_ingest::{Document, Hints, Source};
+use burstcast_ingest::{Completions, Document, Hints, Source};
 use burstcast_qn::{Limit, Map, Parts, System, Tier};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -18,6 +18,9 @@ pub struct TierSource {
     pub(crate) completions: Source,
     /// Its cores; `None` takes the count that the file states, else 1.
     pub servers: Option<u32>,
+    /// Its CPU limit in cores, of which its utilization is a share; `None` takes what the file states.
+    /// It is for a service of a graph.
+    pub quota: Option<f64>,
     /// Seconds to add to the utilization's stamps; `None` estimates them.
     pub clock_offset: Option<f64>,
     /// Its utilization at no load; `None` estimates it.
@@ -33,6 +36,7 @@ impl TierSource {
             utilization,
             completions,
             servers: None,
+            quota: None,
             clock_offset: None,
             background: None,
         })
@@ -57,6 +61,8 @@ pub struct Recording {
     tiers: Vec<TierSource>,
     /// In place of the tiers.
     pub(crate) log: Option<Source>,
+    /// Distributed traces, which take the place of every tier's completions.
+    pub spans: Option<crate::SpanSource>,
     /// The users' mean think time in seconds; `None` derives it from the trace's own users, and
     /// without those the load is open.
     pub think: Option<f64>,
@@ -90,6 +96,7 @@ impl Recording {
             users: None,
             workers: None,
             log: None,
+            spans: None,
             limits: Vec::new(),
             latency: None,
             from: None,
@@ -103,6 +110,7 @@ impl Recording {
     /// The files that it reads, each once.
     pub fn files(&self) -> Vec<&Path> {
         let mut files = Vec::from_iter(self.log.as_ref().map(Source::path));
+        files.extend(self.spans.iter().flat_map(|spans| &spans.files).map(PathBuf::as_path));
         for path in
             self.tiers.iter().flat_map(|tier| [tier.utilization.path(), tier.completions.path()])
         {
@@ -122,15 +130,25 @@ impl Recording {
         self.from.map_or(f64::NEG_INFINITY, resolve)..self.to.map_or(f64::INFINITY, resolve)
     }
 
-    fn sample(&self) -> Result<Vec<Sampled>, Error> {
+    /// The `requests`, if given, stand for every tier's completions.
+    pub(crate) fn sample(&self, requests: Option<&Completions>) -> Result<Vec<Sampled>, Error> {
         let open = |path| {
             Ok((path, Document::open(path, &self.hints.get(path).cloned().unwrap_or_default())?))
         };
+        let is_spans = |path: &Path| {
+            self.spans.iter().flat_map(|it| &it.files).any(|file| file == path)
+                && self.tiers.iter().all(|tier| tier.utilization.path() != path)
+        };
         // One at a time: each uses every core, and together they would multiply the memory.
-        let documents: BTreeMap<&Path, Document> =
-            self.files().into_iter().map(open).collect::<Result<_, Error>>()?;
+        let documents: BTreeMap<&Path, Document> = self
+            .files()
+            .into_iter()
+            .filter(|path| !is_spans(path))
+            .map(open)
+            .collect::<Result<_, Error>>()?;
         let hosts = |tier: &TierSource| {
-            let done = documents[tier.completions.path()].completions(tier.completions.series())?;
+            let own = || documents[tier.completions.path()].completions(tier.completions.series());
+            let done = requests.cloned().map_or_else(own, Ok)?;
             let all = documents[tier.utilization.path()].utilizations(tier.utilization.series())?;
             let host =
                 |busy| Ok((tier.clone(), (burstcast_ingest::match_up(busy, &done)?, done.clone())));
@@ -183,7 +201,7 @@ impl Recording {
             }
         }
         (outline.think, outline.workers) = (self.think, self.workers);
-        if self.log.is_none() {
+        if self.log.is_none() && self.spans.is_none() {
             let system = System::new(outline)?;
             let pools =
                 self.limits.iter().filter(|(limit, _)| matches!(limit, Limit::WorkersOf(_)));
@@ -197,9 +215,10 @@ impl Recording {
     /// Reads the files, repairs what can be repaired, and learns the system.
     pub fn fit(&self) -> Result<Model, Error> {
         self.check()?;
-        let mut evidence = match &self.log {
-            Some(log) => self.log_alone(log)?,
-            None => crate::evidence::gather(&self.sample()?),
+        let mut evidence = match (&self.spans, &self.log) {
+            (Some(spans), _) => self.of_spans(spans)?,
+            (None, Some(log)) => self.log_alone(log)?,
+            (None, None) => crate::evidence::gather(&self.sample(None)?),
         };
         let (outer, inner): (Vec<_>, _) =
             self.limits.iter().cloned().partition(|(limit, _)| *limit == Limit::Workers);

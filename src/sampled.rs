@@ -151,6 +151,7 @@ impl Sampled {
         (samples.background, samples.find_offset) = (tier.background, tier.clock_offset.is_none());
         samples.servers_guessed = tier.servers.or(utilization.cores()).is_none()
             && !matches!(utilization.resource(), Resource::Disk | Resource::Network);
+        samples.quota = tier.quota.or(withheld.quota);
         let servers_stated = tier.servers.is_some();
         Ok(Self {
             sampling: samples,

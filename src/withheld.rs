@@ -9,6 +9,8 @@ use std::ops::Range;
 pub(crate) struct Withheld {
     /// Of the scheduler's periods: those in which a container ran out of quota.
     pub(crate) throttled: Option<f64>,
+    /// Not a share: a container's limit, in cores.
+    pub(crate) quota: Option<f64>,
     pub(crate) steal: Option<f64>,
     pub(crate) iowait: Option<f64>,
 }
@@ -25,6 +27,10 @@ impl Withheld {
         };
         let [throttled, steal, iowait] =
             ["throttled_fraction", "steal_fraction", "iowait_fraction"].map(mean);
-        Self { throttled, steal, iowait }
+        let quota = document.names().find(|name| *name == "quota_cores");
+        let quota = quota
+            .and_then(|column| document.summary(column).ok())
+            .map(|it| (it.mean * 1e3).round() / 1e3);
+        Self { quota, throttled, steal, iowait }
     }
 }

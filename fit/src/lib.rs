@@ -17,6 +17,7 @@ mod minimize;
 mod pacing;
 mod paper;
 mod sampling;
+pub mod spans;
 mod stats;
 mod switching;
 mod three_numbers;

@@ -24,6 +24,8 @@ pub struct Sampling {
     pub servers: u32,
     /// Whether that is one for want of any statement.
     pub servers_guessed: bool,
+    /// Each host's CPU limit in cores, if it is a container. The utilization is then a share of that.
+    pub quota: Option<f64>,
     /// The hosts that `utilization` is the mean of.
     pub hosts: u32,
     /// The length of a sample, in seconds.
@@ -153,6 +155,11 @@ impl Sampling {
             hosts.iter().map(|host| running(host.span().start + host.interval).count()).max();
         let servers = mean(&hosts.iter().map(|host| f64::from(host.servers)).collect::<Vec<_>>());
         let coarsest = hosts.iter().map(|host| host.interval).fold(0.0, f64::max);
+        // A release may have changed the limit, and the latest holds.
+        let quota = hosts
+            .iter()
+            .max_by(|a, b| a.span().end.total_cmp(&b.span().end))
+            .and_then(|host| host.quota);
         let mut tier = Self {
             servers: servers.round() as u32,
             hosts: most.unwrap_or(1).max(1) as u32,
@@ -160,6 +167,7 @@ impl Sampling {
             by_class: vec![Vec::new(); hosts[0].by_class.len()],
             name: hosts[0].name.clone(),
             background: hosts[0].background,
+            quota,
             find_offset: hosts[0].find_offset,
             ..Self::default()
         };
@@ -177,7 +185,12 @@ impl Sampling {
             let busy: Option<Vec<f64>> =
                 hosts.iter().map(|host| host.busy_servers(start, coarsest)).collect();
             let Some(busy) = busy else { continue };
-            let total: f64 = busy.iter().sum();
+            let weight = |host: &Self| {
+                host.quota
+                    .zip(quota)
+                    .map_or(1.0, |(own, latest)| own / latest * servers / f64::from(host.servers))
+            };
+            let total: f64 = busy.iter().zip(&hosts).map(|(busy, host)| busy * weight(host)).sum();
             let cores: f64 =
                 running(start + coarsest / 2.0).map(|host| f64::from(host.servers)).sum();
             for ((load, host), busy) in loads.iter_mut().zip(&hosts).zip(busy) {

@@ -86,7 +86,8 @@ fn ended<'a>(seen: &Observations<'a>, time: &Range<f64>) -> &'a [Entry] {
 }
 
 fn rate(seen: &Observations, blocks: &[Range<f64>]) -> f64 {
-    blocks.iter().map(|block| ended(seen, block).len()).sum::<usize>() as f64 / length(blocks)
+    let count: usize = blocks.iter().map(|block| ended(seen, block).len()).sum();
+    count as f64 / length(blocks) / seen.spans.map_or(1.0, |spans| spans.sampled)
 }
 
 impl Busy {

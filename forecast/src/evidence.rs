@@ -2,10 +2,12 @@
 
 use crate::Input;
 use burstcast_fit::learn::{Entry, Observations};
+use burstcast_fit::spans::Traces;
 use burstcast_fit::{Sampling, Settings, recorded};
 use burstcast_qn::{Concern, Limit, Warning};
 use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Above this share of failed requests, the cost of a request may be too low.
 const MANY_FAILURES: f64 = 0.01;
@@ -58,6 +60,8 @@ pub struct Evidence {
     pub counted_classes: Vec<String>,
     /// The log of the first tier's requests.
     pub log: Option<Log>,
+    /// The calls that the log's requests led to, where those come from spans.
+    pub spans: Option<Arc<Traces>>,
     pub(crate) histogram: Option<crate::Histogram>,
     /// The load over the recorded time.
     pub generator: Generator,
@@ -111,22 +115,27 @@ impl Evidence {
         let (None, Some(log)) = (self.tiers.first(), &self.log) else {
             return self.tiers.first().map(Cow::Borrowed);
         };
-        let mut counts = Sampling::default();
+        let (mut counts, sampled) =
+            (Sampling::default(), self.spans.as_ref().map_or(1.0, |it| it.sampled));
         let before = |time: f64| log.requests.partition_point(|request| request.end < time) as f64;
         let seconds = log
             .stretches
             .iter()
             .flat_map(|time| (time.start.ceil() as i64..time.end as i64).map(|at| at as f64));
         (counts.interval, counts.start) = (1.0, seconds.collect());
-        counts.completions =
-            counts.start.iter().map(|start| before(start + 1.0) - before(*start)).collect();
+        counts.completions = counts
+            .start
+            .iter()
+            .map(|start| (before(start + 1.0) - before(*start)) / sampled)
+            .collect();
         Some(Cow::Owned(counts))
     }
 
     /// What there is to learn from, if the log has durations.
     pub(crate) fn observations(&self) -> Option<Observations<'_>> {
         let log = self.log.as_ref()?;
-        if (log.timed().count() as f64) < TIMED * log.requests.len() as f64 || log.is_too_coarse() {
+        let untimed = (log.timed().count() as f64) < TIMED * log.requests.len() as f64;
+        if self.spans.is_none() && (untimed || log.is_too_coarse()) {
             return None;
         }
         let mut seen = Observations::default();
@@ -134,7 +143,7 @@ impl Evidence {
         (seen.stamp_step, seen.duration_step) = (log.stamp_step, log.duration_step);
         (seen.stretches, seen.workers, seen.closed) =
             (self.logged(log), self.workers, self.is_closed());
-        seen.limits = &self.limits;
+        (seen.limits, seen.spans) = (&self.limits, self.spans.as_deref());
         Some(seen)
     }
 }

@@ -162,7 +162,9 @@ impl Model {
         // Either way of fitting is enough; if both fail, the log's reason is the one to mend.
         let (fits, learned, unlearned) = match (fits, learned) {
             (fits, Some(Ok(learned))) => (fits.unwrap_or_default(), Some(learned), None),
-            (fits, Some(Err(error))) if fits.is_err() || evidence.tiers.is_empty() => {
+            (fits, Some(Err(error)))
+                if fits.is_err() || evidence.tiers.is_empty() || evidence.spans.is_some() =>
+            {
                 return Err(error.into());
             }
             (fits, failed) => (fits?, None, failed.and_then(Result::err)),

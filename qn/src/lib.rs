@@ -36,10 +36,13 @@ mod compat;
 pub use answer::{ClassSolution, LimitUse, Options, PoolUse, ServiceUse, Solution};
 pub use basics::{Concern, Error, Percentiles, Sensitivity, Severity, Warning};
 pub use compat::*;
+pub use engine::Record;
 pub use exact::open;
 pub use model::{
     Balance, Call, Ceiling, Class, Cost, Discipline, Graph, Job, Limit, Load, LoadKind, Map,
     Network, Operation, Parts, Retry, Service, Source, Spread, Step, System, Tier, TierUncertainty,
     Uncertainty, Unseen,
 };
-pub use study::{Answered, Cue, Interval, Replayed, Simulation, replay, scenario, sizing, sketch};
+pub use study::{
+    Answered, Cue, Interval, Replayed, Simulation, replay, replay_calls, scenario, sizing, sketch,
+};

@@ -17,6 +17,7 @@ mod scenario;
 mod simulate;
 mod size;
 mod solve;
+mod spans;
 mod values;
 mod what_if;
 

@@ -26,8 +26,11 @@ pub struct Args {
     tier: Vec<(String, String)>,
 
     /// The requests completed: a log or a count, for every tier or for one
-    #[arg(long, value_name = "[NAME=]SOURCE", required = true)]
+    #[arg(long, value_name = "[NAME=]SOURCE", required_unless_present = "spans")]
     completions: Vec<String>,
+
+    #[command(flatten)]
+    spans: super::spans::Spans,
 
     /// A latency histogram that `burstcast fetch` wrote: the response times, where no log has them
     #[arg(long, value_name = "FILE")]
@@ -45,9 +48,10 @@ pub struct Args {
     #[arg(long, value_name = "NAME=REGEX", value_parser = class)]
     class: Vec<(String, String)>,
 
-    /// The cores of each of a tier's hosts [default: the count that its file states, else 1]
-    #[arg(long, value_name = "NAME=C", value_parser = values::named(values::count))]
-    servers: Vec<(String, u32)>,
+    /// The cores of each of a tier's hosts, or with --spans a container's limit such as 500m
+    /// [default: the count that its file states, else 1]
+    #[arg(long, value_name = "NAME=C", value_parser = values::named(super::spans::cores))]
+    servers: Vec<(String, super::spans::Cores)>,
 
     /// The users in the trace, to check the model against it [default: as the log states]
     #[arg(long, value_name = "N", value_parser = values::user_count)]
@@ -167,16 +171,18 @@ impl Args {
         let missing = || {
             Failure::Usage(format!("{name} has no completions; add --completions {name}=SOURCE"))
         };
+        let completions = self.item_for("--completions", &self.completions, name)?;
         let completions =
-            self.item_for("--completions", &self.completions, name)?.ok_or_else(missing)?;
+            completions.or(self.spans.given().then_some(utilization)).ok_or_else(missing)?;
         let number = |flag: &str, items: &[String], parse: fn(&str) -> Result<f64, String>| {
             let parsed = self.item_for(flag, items, name)?.map(parse).transpose();
             parsed.map_err(|remedy| Failure::Usage(format!("{flag}: {remedy}")))
         };
         let mut source = TierSource::new(name, utilization, completions)
             .map_err(|error| Failure::Usage(error.to_string()))?;
-        source.servers =
-            self.servers.iter().rev().find(|(tier, _)| tier == name).map(|(_, servers)| *servers);
+        let cores =
+            self.servers.iter().rev().find(|(tier, _)| tier == name).map(|(_, cores)| *cores);
+        (source.servers, source.quota) = (cores.map(|it| it.whole), cores.and_then(|it| it.quota));
         source.clock_offset =
             number("--clock-offset", &self.fitting.clock_offset, values::signed_duration)?;
         source.background = number("--background", &self.fitting.background, share)?;
@@ -196,23 +202,26 @@ impl Args {
 
     fn recording(&self) -> Result<Recording, Failure> {
         let named = self.servers.iter().map(|(name, _)| ("--servers", name.as_str()));
-        if let Some((flag, name)) =
-            named.chain(self.changes.tiers()).find(|(_, name)| !self.is_tier(name))
+        if let Some((flag, name)) = named
+            .chain(self.changes.tiers().filter(|_| !self.spans.given()))
+            .find(|(_, name)| !self.is_tier(name))
         {
             return Err(self.no_such_tier(flag, name));
         }
+        self.spans.check(&self.servers)?;
         let tiers = self.tier.iter().map(|(name, utilization)| self.source(name, utilization));
         let mut recording = match (&self.tier[..], &self.completions[..]) {
             ([], [log]) => {
                 Recording::of_log(log).map_err(|error| Failure::Usage(error.to_string()))?
             }
-            ([], _) => {
+            ([], _) if !self.spans.given() => {
                 return Err(Failure::Usage(
                     "without any --tier, give --completions once: the log".into(),
                 ));
             }
             _ => Recording::new(tiers.collect::<Result<_, _>>()?),
         };
+        recording.spans = self.spans.source();
         let files: Vec<PathBuf> = recording.files().into_iter().map(Path::to_owned).collect();
         self.reading.check_files(
             &files.iter().chain(&self.measured).map(PathBuf::as_path).collect::<Vec<_>>(),

@@ -2,7 +2,7 @@
 
 use super::bench::Bench;
 use super::calibrate::Draft;
-use super::timeline::within;
+use super::timeline::{Request, Timeline, within};
 use crate::Error;
 use crate::stats::{mean, quantile};
 use serde::Serialize;
@@ -76,7 +76,7 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    pub(super) fn disagreement(&self) -> Option<String> {
+    pub(crate) fn disagreement(&self) -> Option<String> {
         let (seen, model) = (self.measured.p95, self.modelled.p95);
         // Logs round to whole milliseconds.
         ((model / seen).ln().abs() > TAIL_SLACK.ln() && (model - seen).abs() > 1e-3).then(|| {
@@ -90,14 +90,22 @@ impl Comparison {
 }
 
 pub(super) fn compare(bench: &Bench, draft: &Draft) -> Result<Comparison, Error> {
-    let (played, timeline) = (bench.play(draft)?, bench.timeline);
+    Ok(side_by_side(bench.timeline, &bench.requests, &bench.play(draft)?.durations))
+}
+
+/// Of these `requests`, and of their `durations` in each replay.
+pub(crate) fn side_by_side(
+    timeline: &Timeline,
+    requests: &[Request],
+    durations: &[Vec<f64>],
+) -> Comparison {
     // The logged and the replayed times in each of `count` groups.
-    let grouped = |count: usize, group: &dyn Fn(&super::timeline::Request) -> Option<usize>| {
+    let grouped = |count: usize, group: &dyn Fn(&Request) -> Option<usize>| {
         let mut groups = vec![(Vec::new(), Vec::new()); count];
-        for (index, request) in bench.requests.iter().enumerate() {
+        for (index, request) in requests.iter().enumerate() {
             if let Some((seen, replayed)) = group(request).map(|at| &mut groups[at]) {
                 seen.push(request.duration());
-                replayed.extend(played.durations.iter().map(|run| run[index]));
+                replayed.extend(durations.iter().map(|run| run[index]));
             }
         }
         groups.into_iter().enumerate().filter(|(_, (seen, _))| !seen.is_empty()).collect::<Vec<_>>()
@@ -106,7 +114,7 @@ pub(super) fn compare(bench: &Bench, draft: &Draft) -> Result<Comparison, Error>
     let classes = grouped(timeline.classes.len(), &|request| Some(request.class));
     let (blocks, rates) =
         (grouped(timeline.blocks.len(), &|r| within(&timeline.blocks, r.start)), timeline.rates());
-    Ok(Comparison {
+    Comparison {
         measured: Times::of(&seen),
         modelled: Times::of(&replayed),
         classes: (classes.into_iter())
@@ -128,5 +136,5 @@ pub(super) fn compare(bench: &Bench, draft: &Draft) -> Result<Comparison, Error>
         distribution: LEVELS
             .map(|p| [p, quantile(&seen, p / 100.0), quantile(&replayed, p / 100.0)])
             .into(),
-    })
+    }
 }

@@ -25,15 +25,15 @@ const NOTABLE: f64 = 0.02;
 
 /// What a tier's blocks show.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Line {
-    pub(super) background: f64,
-    pub(super) cost: Option<Cost>,
+pub(crate) struct Line {
+    pub(crate) background: f64,
+    pub(crate) cost: Option<Cost>,
     /// The slope as the blocks alone give it, and its standard error.
     pub(super) slope: (f64, f64),
     /// The standard error of the mean cost, as a share.
     pub(super) noise: f64,
     /// The mean utilization, and the highest of two blocks or more.
-    pub(super) usual: f64,
+    pub(crate) usual: f64,
     pub(super) busiest: f64,
     /// Each block's place and its Û.
     loads: Vec<(usize, f64)>,
@@ -85,7 +85,7 @@ fn blocks(usage: &Usage, demands: &[f64]) -> Vec<Block> {
 
 /// `demands` are the classes' at this tier, and `stated` is the background if the user gave it.
 /// A tier whose speed `wanders` has no constant cost to prefer.
-pub(super) fn fit(usage: &Usage, demands: &[f64], stated: Option<f64>, wanders: bool) -> Line {
+pub(crate) fn fit(usage: &Usage, demands: &[f64], stated: Option<f64>, wanders: bool) -> Line {
     let blocks = blocks(usage, demands);
     let over_time = |of: &dyn Fn(&Block) -> f64| {
         blocks.iter().map(|b| b.seconds * of(b)).sum::<f64>()
@@ -188,7 +188,7 @@ impl Line {
         factors
     }
 
-    pub(super) fn warning(&self, tier: &str) -> Option<Warning> {
+    pub(crate) fn warning(&self, tier: &str) -> Option<Warning> {
         (self.background > NOTABLE).then(|| crate::checks::background_note(tier, self.background))
     }
 }

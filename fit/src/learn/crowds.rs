@@ -154,7 +154,7 @@ pub fn crowds(times: &[f64], stretches: &[Range<f64>], resolution: f64) -> Optio
     Some((Map::modulated(&map.speeds(), &map.switching_rates()).ok()?, best.visits))
 }
 
-pub(super) fn of_timeline(timeline: &Timeline) -> Option<(Map, f64)> {
+pub(crate) fn of_timeline(timeline: &Timeline) -> Option<(Map, f64)> {
     let times: Vec<f64> = timeline.requests.iter().map(|request| request.start).collect();
     crowds(&times, &timeline.stretches, 0.0)
 }

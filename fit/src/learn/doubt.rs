@@ -10,14 +10,14 @@ use burstcast_qn::{Map, TierUncertainty, Uncertainty};
 
 /// No model gives response times more truly than this share, and one that has seen none is far
 /// less sure of them.
-const LEAST_MISFIT: f64 = 0.05;
+pub(crate) const LEAST_MISFIT: f64 = 0.05;
 const UNSEEN_MISFIT: f64 = 0.2;
 /// No machine keeps its speed more nearly than this from one day to the next.
 const LEAST_DRIFT: f64 = 0.015;
 /// A machine whose speed wanders spends more or less of another day at each, by about this share.
 const SHIFTING: f64 = 0.08;
 /// The slope of a cost that was not fitted is about this, either way.
-const UNFITTED_SLOPE: f64 = 0.15;
+pub(crate) const UNFITTED_SLOPE: f64 = 0.15;
 
 /// From the standard error of the mean cost in the trace. The time to come has its own.
 fn cost(noise: f64) -> f64 {
@@ -27,6 +27,14 @@ fn cost(noise: f64) -> f64 {
 /// The doubt about the length of spells of which so many were `seen`: their number is unsure too.
 pub fn spell_doubt(seen: f64) -> f64 {
     (2.0 / seen.max(2.0)).sqrt()
+}
+
+/// What a tier's cost against load leaves open.
+pub(crate) fn of_line(line: &Line) -> TierUncertainty {
+    let mut tier = TierUncertainty::default();
+    (tier.usual, tier.busiest) = (line.usual.min(1.0), line.busiest.min(1.0));
+    (tier.cost, tier.slope) = (cost(line.noise), line.slope.1.min(UNFITTED_SLOPE));
+    tier
 }
 
 pub(super) fn of_learned(
@@ -46,10 +54,8 @@ pub(super) fn of_learned(
         SHIFTING * (high - low)
     };
     let tier = |(index, line): (usize, &Line)| {
-        let mut tier = TierUncertainty::default();
-        (tier.usual, tier.busiest) = (line.usual.min(1.0), line.busiest.min(1.0));
-        (tier.cost, tier.slope) =
-            (cost(line.noise).hypot(wandering(index)), line.slope.1.min(UNFITTED_SLOPE));
+        let mut tier = of_line(line);
+        tier.cost = tier.cost.hypot(wandering(index));
         tier.bursts = bench
             .spells
             .map(|spells| spells.seen(index))

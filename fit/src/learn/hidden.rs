@@ -1,11 +1,11 @@
 //! A hidden Markov chain of a few states, fitted by Baum and Welch's rounds. Its user keeps the
 //! states' own parameters, and gives each observation's likelihood in each.
 
-pub(super) const MOST_STATES: usize = 3;
+pub(crate) const MOST_STATES: usize = 3;
 /// A figure for each state; those past the chain's own are zero.
-pub(super) type States = [f64; MOST_STATES];
+pub(crate) type States = [f64; MOST_STATES];
 
-pub(super) struct Chain {
+pub(crate) struct Chain {
     /// From each state to each.
     pub(super) moves: [States; MOST_STATES],
     /// No state is left with a higher chance than this at one step.
@@ -13,7 +13,7 @@ pub(super) struct Chain {
 }
 
 impl Chain {
-    pub(super) fn new(states: usize, restless: f64) -> Self {
+    pub(crate) fn new(states: usize, restless: f64) -> Self {
         let leaving = restless.min(0.03);
         let chance = |from: usize, to: usize| match () {
             _ if from.max(to) >= states => 0.0,
@@ -28,7 +28,7 @@ impl Chain {
 
     /// One round: gives the log-likelihood and each observation's chance of each state, and
     /// improves the moves.
-    pub(super) fn round(&mut self, likelihoods: &[States]) -> (f64, Vec<States>) {
+    pub(crate) fn round(&mut self, likelihoods: &[States]) -> (f64, Vec<States>) {
         let (mut chances, mut log_likelihood) = (Vec::with_capacity(likelihoods.len()), 0.0);
         let mut before: States = self.moves.map(|row| row.iter().sum::<f64>() / MOST_STATES as f64);
         for likelihood in likelihoods {
@@ -71,7 +71,7 @@ impl Chain {
 }
 
 /// The likeliest state.
-pub(super) fn likeliest(chances: &States) -> usize {
+pub(crate) fn likeliest(chances: &States) -> usize {
     (0..MOST_STATES)
         .fold(0, |best, state| if chances[state] > chances[best] { state } else { best })
 }

@@ -9,11 +9,11 @@ mod bench;
 mod bursts;
 mod calibrate;
 mod comparison;
-mod cost;
+pub(crate) mod cost;
 mod crowding;
-mod crowds;
-mod doubt;
-mod hidden;
+pub(crate) mod crowds;
+pub(crate) mod doubt;
+pub(crate) mod hidden;
 mod job;
 mod least_squares;
 mod limits;
@@ -21,13 +21,14 @@ mod long_run;
 mod observations;
 mod pool;
 mod profile;
-mod shape;
+pub(crate) mod shape;
 mod stage;
 mod stalls;
 mod structure;
-mod timeline;
-mod usage;
+pub(crate) mod timeline;
+pub(crate) mod usage;
 
+pub(crate) use comparison::side_by_side;
 pub use comparison::{ClassComparison, Comparison, Moment, Times};
 pub use crowds::crowds;
 pub use doubt::{doubt_from_counts, spell_doubt};
@@ -136,6 +137,9 @@ fn limit_a_log_alone(parts: &mut Parts, seen: &Observations) {
 
 /// Learns the system.
 pub fn learn(seen: &Observations) -> Result<Learned, Error> {
+    if let Some(traces) = seen.spans {
+        return crate::spans::learn(seen, traces);
+    }
     let mut timeline = Timeline::new(seen)?;
     let (mut unknown, mut warnings) = (Vec::new(), Vec::new());
     let pooled = seen.workers.map(|workers| pool::admit_all(&mut timeline, workers, &mut unknown));

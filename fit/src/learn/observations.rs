@@ -45,6 +45,8 @@ pub struct Observations<'a> {
     pub workers: Option<u32>,
     /// The limits inside a request that are known, each with its size.
     pub limits: &'a [(Limit, u32)],
+    /// The calls that the requests led to, where they come from spans.
+    pub spans: Option<&'a crate::spans::Traces>,
     /// Whether a fixed number of users made the log, which then says nothing of crowds.
     pub closed: bool,
 }

@@ -6,7 +6,7 @@ use crate::stats::variance;
 use burstcast_qn::{Class, Spread};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
-const QUANTILES: usize = 13;
+pub(crate) const QUANTILES: usize = 13;
 /// A correction is a polynomial in the normal score with so many terms. A freer one would chase
 /// the steps that sharing puts into response times, and become a staircase.
 const TERMS: usize = 4;
@@ -18,7 +18,7 @@ const RISE: (f64, f64) = (2e-5, 2.0);
 /// The least and the greatest power of a shape at one tier.
 const POWER: (f64, f64) = (0.25, 1.5);
 
-fn from_logs(logs: impl Iterator<Item = f64>) -> Spread {
+pub(crate) fn from_logs(logs: impl Iterator<Item = f64>) -> Spread {
     let logs: Vec<f64> = logs.collect();
     let mut rising = vec![0.0];
     for pair in logs.windows(2) {
@@ -38,7 +38,7 @@ pub(super) fn first(timeline: &Timeline, class: usize) -> Spread {
 }
 
 /// Bends the shape by what the `replayed` logarithms lack of those `seen`. Both are sorted.
-pub(super) fn corrected(shape: &Spread, seen: &[f64], replayed: &[f64]) -> Spread {
+pub(crate) fn corrected(shape: &Spread, seen: &[f64], replayed: &[f64]) -> Spread {
     let (Spread::Shape(quantiles), true) = (shape, seen.len().min(replayed.len()) >= 10) else {
         return shape.clone();
     };

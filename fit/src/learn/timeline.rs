@@ -11,6 +11,8 @@ use std::ops::Range;
 
 /// Fewer requests cannot show a 95th percentile to within a fifth.
 const FEWEST_REQUESTS: usize = 300;
+/// Spans tell far more of each, and so few show at least the graph.
+const FEWEST_TRACES: usize = 30;
 /// Stamps show which requests overlapped if they are this fine.
 const FINE_STAMPS: f64 = 0.011;
 /// A trace is cut into about this many blocks, each of which counts as one load,
@@ -19,12 +21,12 @@ const BLOCKS: f64 = 30.0;
 const BLOCK_LENGTH: Range<f64> = 20.0..600.0;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Request {
-    pub(super) start: f64,
+pub(crate) struct Request {
+    pub(crate) start: f64,
     /// When it got a worker.
     pub(super) admitted: f64,
     pub(super) end: f64,
-    pub(super) class: usize,
+    pub(crate) class: usize,
     /// Seconds, below the log's resolution, that keep equal durations apart and above zero.
     pub(super) dither: f64,
 }
@@ -41,14 +43,14 @@ impl Request {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Timeline {
+pub(crate) struct Timeline {
     /// The epoch of time zero.
-    pub(super) origin: f64,
-    pub(super) classes: Vec<String>,
-    pub(super) shares: Vec<f64>,
-    pub(super) requests: Vec<Request>,
-    pub(super) stretches: Vec<Range<f64>>,
-    pub(super) blocks: Vec<Range<f64>>,
+    pub(crate) origin: f64,
+    pub(crate) classes: Vec<String>,
+    pub(crate) shares: Vec<f64>,
+    pub(crate) requests: Vec<Request>,
+    pub(crate) stretches: Vec<Range<f64>>,
+    pub(crate) blocks: Vec<Range<f64>>,
     pub(super) duration_step: f64,
     pub(super) has_fine_stamps: bool,
 }
@@ -67,13 +69,13 @@ pub fn blocks(stretches: &[Range<f64>], shortest: f64) -> Vec<Range<f64>> {
 }
 
 /// The place of the range that holds `time`.
-pub(super) fn within(ranges: &[Range<f64>], time: f64) -> Option<usize> {
+pub(crate) fn within(ranges: &[Range<f64>], time: f64) -> Option<usize> {
     let at = ranges.partition_point(|range| range.end <= time);
     ranges.get(at).filter(|range| range.start <= time).map(|_| at)
 }
 
 /// For each request, given as its start and end in order of start: the others present then.
-pub(super) fn others_present(requests: impl Iterator<Item = (f64, f64)>) -> Vec<u32> {
+pub(crate) fn others_present(requests: impl Iterator<Item = (f64, f64)>) -> Vec<u32> {
     let mut ends = BinaryHeap::new();
     let arrive = |(start, end): (f64, f64)| {
         while ends.peek().is_some_and(|Reverse(first)| f64::from_bits(*first) <= start) {
@@ -86,18 +88,20 @@ pub(super) fn others_present(requests: impl Iterator<Item = (f64, f64)>) -> Vec<
 }
 
 impl Timeline {
-    pub(super) fn new(seen: &Observations) -> Result<Self, Error> {
+    pub(crate) fn new(seen: &Observations) -> Result<Self, Error> {
         let usable = |entry: &&super::Entry| {
             entry.duration >= 0.0
                 && entry.class < seen.classes.len()
                 && within(&seen.stretches, entry.end).is_some()
         };
         let entries: Vec<_> = seen.requests.iter().filter(usable).collect();
-        if entries.len() < FEWEST_REQUESTS {
+        let fewest = if seen.spans.is_some() { FEWEST_TRACES } else { FEWEST_REQUESTS };
+        if entries.len() < fewest {
             return Err(Error::Unusable(format!(
-                "only {} requests ended while the tiers were sampled, and {FEWEST_REQUESTS} are needed. \
+                "only {} requests ended{}, and {fewest} are needed. \
                  Record for longer, or under more load.",
-                entries.len()
+                entries.len(),
+                if seen.tiers.is_empty() { "" } else { " while the tiers were sampled" }
             )));
         }
         let origin =
@@ -141,7 +145,7 @@ impl Timeline {
     }
 
     /// The same times and classes with other requests.
-    pub(super) fn with_requests(&self, requests: Vec<Request>) -> Self {
+    pub(crate) fn with_requests(&self, requests: Vec<Request>) -> Self {
         let (classes, shares) = (self.classes.clone(), self.shares.clone());
         let (stretches, blocks) = (self.stretches.clone(), self.blocks.clone());
         Self { classes, shares, requests, stretches, blocks, ..*self }
@@ -152,7 +156,7 @@ impl Timeline {
     }
 
     /// The requests that arrived within `time`.
-    pub(super) fn arrived(&self, time: &Range<f64>) -> Range<usize> {
+    pub(crate) fn arrived(&self, time: &Range<f64>) -> Range<usize> {
         let place = |time: f64| self.requests.partition_point(|request| request.start < time);
         place(time.start)..place(time.end)
     }
@@ -168,7 +172,7 @@ impl Timeline {
     }
 
     /// Each block's requests a second.
-    pub(super) fn rates(&self) -> Vec<f64> {
+    pub(crate) fn rates(&self) -> Vec<f64> {
         self.blocks.iter().map(|b| self.arrived(b).len() as f64 / (b.end - b.start)).collect()
     }
 

@@ -27,23 +27,23 @@ const CLEAR: f64 = 4.0;
 const HINTED: f64 = 2.6;
 
 #[derive(Debug, Clone)]
-pub(super) struct Usage {
-    pub(super) interval: f64,
-    pub(super) hosts: f64,
+pub(crate) struct Usage {
+    pub(crate) interval: f64,
+    pub(crate) hosts: f64,
     /// Core seconds in one sample, over all hosts.
-    pub(super) full: f64,
-    pub(super) start: Vec<f64>,
+    pub(crate) full: f64,
+    pub(crate) start: Vec<f64>,
     /// Core seconds.
-    pub(super) busy: Vec<f64>,
+    pub(crate) busy: Vec<f64>,
     /// The block that each sample is in.
     pub(super) block: Vec<usize>,
     /// By class and sample: the requests, each spread over its stay.
-    pub(super) counts: Vec<Vec<f64>>,
+    pub(crate) counts: Vec<Vec<f64>>,
     pub(super) run: Option<Run>,
     /// By block: the factor on a request's cost.
-    pub(super) factors: Vec<f64>,
+    pub(crate) factors: Vec<f64>,
     /// The busy core seconds in all samples that are the requests'.
-    pub(super) requests_busy: f64,
+    pub(crate) requests_busy: f64,
     /// Further series that explain some of the busy time.
     others: Vec<Vec<f64>>,
 }
@@ -150,7 +150,7 @@ pub fn demands_from_counts(busy: &[f64], counts: &[Vec<f64>]) -> Vec<f64> {
 }
 
 impl Usage {
-    pub(super) fn new(sampling: &Sampling, timeline: &Timeline) -> Result<Self, Error> {
+    pub(crate) fn new(sampling: &Sampling, timeline: &Timeline) -> Result<Self, Error> {
         let Sampling { name, interval, .. } = sampling;
         let full = interval * f64::from(sampling.servers) * f64::from(sampling.hosts);
         let (mut start, mut busy, mut block) = (Vec::new(), Vec::new(), Vec::new());
@@ -236,12 +236,12 @@ impl Usage {
         stretched(equations(&self.busy, &counts, &self.others), &self.totals(), alone, busy)
     }
 
-    pub(super) fn split(&self, alone: &[f64]) -> Vec<f64> {
+    pub(crate) fn split(&self, alone: &[f64]) -> Vec<f64> {
         self.equations(alone, self.requests_busy).1
     }
 
     /// Takes the job, the background and the change in cost out of what the requests must explain.
-    pub(super) fn explain(&mut self, line: &Line) {
+    pub(crate) fn explain(&mut self, line: &Line) {
         let job: f64 = self.run.iter().flat_map(|run| run.busy_in(self)).sum();
         let (all, idle) =
             (self.busy.iter().sum::<f64>(), line.background * self.full * self.start.len() as f64);

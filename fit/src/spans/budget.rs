@@ -47,12 +47,18 @@ impl Budget {
         let usual = crate::stats::quantile(&present, 0.5);
         if usual > usage.hosts {
             let most = present.iter().copied().fold(1.0, f64::max);
-            usage.busy.iter_mut().zip(present).for_each(|(busy, count)| *busy *= count / usage.hosts);
+            usage
+                .busy
+                .iter_mut()
+                .zip(present)
+                .for_each(|(busy, count)| *busy *= count / usage.hosts);
             (usage.full, usage.hosts) = (usage.full * most / usage.hosts, most);
         }
 
-        let samples = Vec::from_iter(usage.start.iter().map(|start| *start..start + usage.interval));
-        let here = traces.calls.iter().filter(|call| layout.tiers[traces.service_of(call)] == Some(tier));
+        let samples =
+            Vec::from_iter(usage.start.iter().map(|start| *start..start + usage.interval));
+        let here =
+            traces.calls.iter().filter(|call| layout.tiers[traces.service_of(call)] == Some(tier));
         let here = Vec::from_iter(here.filter_map(|call| {
             Some((call.operation, within(&samples, call.begun() - timeline.origin)? as u32))
         }));
@@ -65,7 +71,8 @@ impl Budget {
         // Each group is counted in seconds of its own time, so its demand is the share that is work.
         usage.counts = vec![vec![0.0; samples.len()]; order.len().clamp(1, TOLD_APART + 1)];
         for &(operation, sample) in &here {
-            usage.counts[group[operation as usize]][sample as usize] += times[operation as usize] / traces.sampled;
+            usage.counts[group[operation as usize]][sample as usize] +=
+                times[operation as usize] / traces.sampled;
         }
         if order.is_empty() {
             let name = &sampling.name;
@@ -104,11 +111,14 @@ impl Budget {
             return (false, excess / inside - 1.0);
         }
         // What one operation has no room for goes to the others.
-        let at_scale = |scale: f64, (at, _, guess): (usize, f64, f64)| (scale * guess.max(1e-3 * most[at])).min(most[at]);
+        let at_scale = |scale: f64, (at, _, guess): (usize, f64, f64)| {
+            (scale * guess.max(1e-3 * most[at])).min(most[at])
+        };
         let mut scales = [1e-3f64, 1e3];
         for _ in 0..30 {
             let middle = (scales[0] * scales[1]).sqrt();
-            let total: f64 = self.operations.iter().map(|each| each.1 * at_scale(middle, *each)).sum();
+            let total: f64 =
+                self.operations.iter().map(|each| each.1 * at_scale(middle, *each)).sum();
             scales[usize::from(total > self.busy)] = middle;
         }
         self.operations.iter().for_each(|each| work[each.0] = at_scale(scales[0], *each));

@@ -49,7 +49,8 @@ fn shape_of(logs: &[f64]) -> Spread {
         return Spread::Scv(1.0);
     }
     let (normal, count) = (Normal::standard(), logs.len() as f64);
-    let (reach, spread) = (-normal.inverse_cdf((3.0 / count).min(0.5)), variance(logs).sqrt().min(1.3));
+    let (reach, spread) =
+        (-normal.inverse_cdf((3.0 / count).min(0.5)), variance(logs).sqrt().min(1.3));
     shape::from_logs(Spread::scores(shape::QUANTILES).map(|score| {
         let within = score.clamp(-reach, reach);
         logs[(normal.cdf(within) * count) as usize] + spread * (score - within)
@@ -94,19 +95,26 @@ impl Draft {
             let sums = played.map(|played| played.sums[at]).filter(|sums| sums.work > 0.0);
             sums.map_or(1.0, |sums| sums.at_cores / sums.work)
         };
-        let most = Vec::from_iter(self.own.iter().enumerate().map(|(at, own)| own.time / stretch(at)));
+        let most =
+            Vec::from_iter(self.own.iter().enumerate().map(|(at, own)| own.time / stretch(at)));
         for (tier, budget) in budgets.iter().enumerate() {
             let mut work = vec![f64::NAN; most.len()];
             let waits;
             (waits, self.outside[tier]) = budget.share_out(&most, &mut work);
             for (at, own) in self.own.iter_mut().enumerate().filter(|(at, _)| !work[*at].is_nan()) {
-                (own.work, own.wait) = (work[at], if waits { (most[at] - work[at]) * stretch(at) } else { 0.0 });
+                (own.work, own.wait) =
+                    (work[at], if waits { (most[at] - work[at]) * stretch(at) } else { 0.0 });
             }
             // A container whose calls are quicker than they could be on its cores has more of them.
             let services = self.outline.graph.iter().flat_map(|graph| &graph.services);
-            let quota = services.filter(|service| service.tier == Some(tier)).find_map(|service| service.quota);
+            let quota = services
+                .filter(|service| service.tier == Some(tier))
+                .find_map(|service| service.quota);
             let cores = &mut self.outline.tiers[tier].servers;
-            if played.is_some() && budget.excess(&most) > 1.02 && quota.is_some_and(|quota| f64::from(*cores) < ROOMY * quota) {
+            if played.is_some()
+                && budget.excess(&most) > 1.02
+                && quota.is_some_and(|quota| f64::from(*cores) < ROOMY * quota)
+            {
                 *cores *= 2;
             }
         }
@@ -126,7 +134,9 @@ impl Draft {
         let mut parts = self.outline.clone();
         parts.classes = classes.to_vec();
         let graph = parts.graph.get_or_insert_default();
-        for ((operation, own), calls) in traces.operations.iter().zip(&self.own).zip(&observed.steps) {
+        for ((operation, own), calls) in
+            traces.operations.iter().zip(&self.own).zip(&observed.steps)
+        {
             let work = (own.work > 0.0).then(|| Step::Work(own.work, own.spread.clone()));
             let wait = (own.wait >= INSTANT).then(|| Step::Wait(own.wait, own.spread.clone()));
             let steps = work.into_iter().chain(wait).chain(calls.calls()).collect();
@@ -141,17 +151,25 @@ impl Draft {
     /// Work outside the spans slows the other calls, and nobody waits for it. It is kept from a
     /// service with workers where another can have it.
     fn add_outside(&self, graph: &mut Graph, observed: &Observed, tier: usize, share: f64) {
-        let work = |service: &usize| observed.stays[*service].iter().map(|stay| self.own[stay.operation].work).sum::<f64>();
-        let here = Vec::from_iter((0..graph.services.len()).filter(|at| graph.services[*at].tier == Some(tier) && work(at) > 0.0));
-        let free = Vec::from_iter(here.iter().copied().filter(|&at| graph.services[at].workers.is_none()));
+        let work = |service: &usize| {
+            observed.stays[*service].iter().map(|stay| self.own[stay.operation].work).sum::<f64>()
+        };
+        let here = Vec::from_iter(
+            (0..graph.services.len())
+                .filter(|at| graph.services[*at].tier == Some(tier) && work(at) > 0.0),
+        );
+        let free =
+            Vec::from_iter(here.iter().copied().filter(|&at| graph.services[at].workers.is_none()));
         let chosen = if free.is_empty() { &here } else { &free };
-        let share = share * here.iter().map(work).sum::<f64>() / chosen.iter().map(work).sum::<f64>();
+        let share =
+            share * here.iter().map(work).sum::<f64>() / chosen.iter().map(work).sum::<f64>();
         for &service in chosen {
             let each = share * work(&service) / observed.stays[service].len() as f64;
             let name = format!("{} {OUTSIDE}", graph.services[service].name);
             let mut call: Call = graph.add(name, service, vec![Step::Work(each, Spread::Scv(1.0))]);
             call.asynchronous = true;
-            let own = graph.operations[..self.own.len()].iter_mut().filter(|it| it.service == service);
+            let own =
+                graph.operations[..self.own.len()].iter_mut().filter(|it| it.service == service);
             own.for_each(|operation| operation.steps.push(Step::Call(call)));
         }
     }

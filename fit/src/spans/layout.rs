@@ -2,7 +2,7 @@
 
 use super::traces::Traces;
 use crate::{Error, Sampling};
-use burstcast_qn::{Discipline, Map, Parts, Service, Tier};
+use burstcast_qn::{Discipline, Limit, Map, Parts, Service, Tier};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
@@ -27,21 +27,35 @@ pub(super) struct Layout {
 fn replicas(traces: &Traces) -> Vec<BTreeMap<u32, (f64, f64, f64)>> {
     let mut replicas = vec![BTreeMap::new(); traces.services.len()];
     for call in traces.calls.iter().filter(|call| !call.served.is_nan()) {
-        let life = replicas[traces.service_of(call)].entry(call.replica).or_insert((f64::MAX, f64::MIN, 0.0));
+        let life = replicas[traces.service_of(call)].entry(call.replica).or_insert((
+            f64::MAX,
+            f64::MIN,
+            0.0,
+        ));
         *life = (call.start.min(life.0), call.start.max(life.1), life.2 + 1.0);
     }
     replicas
 }
 
 impl Layout {
-    pub(super) fn new(traces: &Traces, samplings: &[Sampling]) -> Result<Self, Error> {
+    pub(super) fn new(
+        traces: &Traces,
+        samplings: &[Sampling],
+        limits: &[(Limit, u32)],
+    ) -> Result<Self, Error> {
         let (replicas, names) = (replicas(traces), &traces.services);
         let named = |name: &str| samplings.iter().position(|tier| tier.name == name);
-        let nodes_of = |service: usize| replicas[service].keys().map(|at| traces.nodes[*at as usize].as_deref());
+        let nodes_of = |service: usize| {
+            replicas[service].keys().map(|at| traces.nodes[*at as usize].as_deref())
+        };
         let mut tiers = Vec::from_iter(names.iter().map(|name| named(name)));
         let mut shared = Vec::from_iter(samplings.iter().map(|tier| !names.contains(&tier.name)));
         for (service, node) in &traces.places {
-            let unknown = || Error::Unusable(format!("--place names the node \"{node}\", which has no utilization; add --tier {node}=SOURCE"));
+            let unknown = || {
+                Error::Unusable(format!(
+                    "--place names the node \"{node}\", which has no utilization; add --tier {node}=SOURCE"
+                ))
+            };
             let tier = named(node).ok_or_else(unknown)?;
             (tiers[traces.find("--place", service)?], shared[tier]) = (Some(tier), true);
         }
@@ -67,15 +81,24 @@ impl Layout {
                     if nodes.is_empty() { "the spans name none" } else { &nodes }
                 )));
             } else if shared[at] && *hosts > 1 {
-                return Err(Error::Unusable(format!("the node \"{name}\" is given {hosts} times, but is one machine; give it once")));
+                return Err(Error::Unusable(format!(
+                    "the node \"{name}\" is given {hosts} times, but is one machine; give it once"
+                )));
             }
         }
         let mut workers = vec![None; names.len()];
-        for (service, count) in &traces.workers {
-            workers[traces.find("--workers", service)?] = Some(*count);
+        for (limit, size) in limits {
+            match limit {
+                Limit::WorkersOf(name) => workers[traces.find("--workers", name)?] = Some(*size),
+                Limit::WaitOf(name) if let Ok(service) = traces.find("", name) => {
+                    workers[service] = Some(*size)
+                }
+                _ => {}
+            }
         }
         let all = replicas.iter().flat_map(BTreeMap::values);
-        let (start, end) = all.fold((f64::MAX, f64::MIN), |(a, b), life| (a.min(life.0), b.max(life.1)));
+        let (start, end) =
+            all.fold((f64::MAX, f64::MIN), |(a, b), life| (a.min(life.0), b.max(life.1)));
         let life = |&(first, last, count): &(f64, f64, f64)| {
             let pause = (last - first) / count;
             let reach = |room: f64| if room <= UNNOTICED * pause { f64::INFINITY } else { pause };
@@ -95,7 +118,8 @@ impl Layout {
     pub(super) fn replicas(&self, time: f64) -> Vec<u32> {
         let count = |(lives, unnamed): (&Vec<Range<f64>>, &u32)| match lives.len() {
             0 | 1 => *unnamed,
-            _ => (lives.iter().filter(|life| life.contains(&time)).count() as u32).clamp(1, Tier::MAX_HOSTS),
+            _ => (lives.iter().filter(|life| life.contains(&time)).count() as u32)
+                .clamp(1, Tier::MAX_HOSTS),
         };
         self.lives.iter().zip(&self.unnamed).map(count).collect()
     }
@@ -106,33 +130,33 @@ impl Layout {
     }
 
     /// The tiers and the services, with one replica each and no operation yet.
-    pub(super) fn outline(&self, traces: &Traces, samplings: &[Sampling]) -> Result<(Vec<Tier>, Vec<Service>), Error> {
-        let tier = |name: &str, servers| {
-            let mut tier = Tier::new(name, servers, Map::exponential(1.0)?);
+    pub(super) fn outline(
+        &self,
+        traces: &Traces,
+        samplings: &[Sampling],
+    ) -> Result<(Vec<Tier>, Vec<Service>), Error> {
+        let tier = |sampling: &Sampling| {
+            let mut tier = Tier::new(&sampling.name, sampling.servers, Map::exponential(1.0)?);
             tier.discipline = Discipline::Sharing;
             Ok(tier)
         };
-        let mut tiers = samplings.iter().map(|it| tier(&it.name, it.servers)).collect::<Result<Vec<_>, Error>>()?;
         let service = |(at, name): (usize, &String)| {
             let mut service = Service::new(name, self.tiers[at]);
             service.workers = self.workers[at];
-            service.quota = self.tiers[at].filter(|tier| !self.shared[*tier]).and_then(|tier| samplings[tier].quota);
+            service.quota = self.tiers[at]
+                .filter(|tier| !self.shared[*tier])
+                .and_then(|tier| samplings[tier].quota);
             service
         };
-        let mut services = Vec::from_iter(traces.services.iter().enumerate().map(service));
-        // A system needs a tier, even one at which nothing works.
-        if tiers.is_empty() {
-            tiers.push(tier(&services[0].name, 1)?);
-            services[0].tier = Some(0);
-        }
-        Ok((tiers, services))
+        let services = traces.services.iter().enumerate().map(service).collect();
+        Ok((samplings.iter().map(tier).collect::<Result<_, Error>>()?, services))
     }
 
     /// Gives each service so many `replicas`.
     pub(super) fn set_replicas(&self, parts: &mut Parts, replicas: &[u32]) {
         let services = parts.graph.iter_mut().flat_map(|graph| &mut graph.services);
         for (service, &count) in services.zip(replicas) {
-            match service.tier.filter(|tier| self.shared.get(*tier) != Some(&true)) {
+            match service.tier.filter(|tier| !self.shared[*tier]) {
                 Some(tier) => parts.tiers[tier].hosts = count,
                 None => service.replicas = Some(count).filter(|count| *count > 1),
             }

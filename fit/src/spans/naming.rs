@@ -31,7 +31,8 @@ struct Times {
 impl Times {
     fn add(&mut self, call: &Call) {
         let time = f64::from(if call.served.is_nan() { call.duration } else { call.served });
-        (self.count, self.sum, self.squares) = (self.count + 1.0, self.sum + time, self.squares + time * time);
+        (self.count, self.sum, self.squares) =
+            (self.count + 1.0, self.sum + time, self.squares + time * time);
         self.traced += f64::from(!call.served.is_nan());
     }
 
@@ -83,7 +84,8 @@ impl<K: Ord + Copy> Keys<K> {
 
 /// The names that are left once the rare are gathered. A service's place past the last is `other`.
 fn gather<'a>(services: usize, names: &'a [(usize, String)], calls: &mut [Call]) -> Vec<Name<'a>> {
-    let (mut counts, mut of_services) = ([vec![0.0; names.len()], vec![0.0; names.len()]], vec![0.0; services]);
+    let (mut counts, mut of_services) =
+        ([vec![0.0; names.len()], vec![0.0; names.len()]], vec![0.0; services]);
     rewrite(calls, |call, depth, _| {
         counts[depth.min(1)][call.operation as usize] += 1.0;
         of_services[names[call.operation as usize].0] += 1.0;
@@ -96,9 +98,12 @@ fn gather<'a>(services: usize, names: &'a [(usize, String)], calls: &mut [Call])
     for called in [0, 1] {
         // The most frequent first, and alike on every run.
         let mut order = Vec::from_iter((0..names.len()).filter(|&at| counts[called][at] > 0.0));
-        order.sort_by(|&a, &b| counts[called][b].total_cmp(&counts[called][a]).then(names[a].1.cmp(&names[b].1)));
+        order.sort_by(|&a, &b| {
+            counts[called][b].total_cmp(&counts[called][a]).then(names[a].1.cmp(&names[b].1))
+        });
         for at in order {
-            let (service, name) = (names[at].0, if kept[called][at] { &*names[at].1 } else { "other" });
+            let (service, name) =
+                (names[at].0, if kept[called][at] { &*names[at].1 } else { "other" });
             let key = if named[service] { (service, name) } else { (services, "other") };
             places[called][at] = keys.place((called == 1, key.0, key.1));
         }
@@ -111,7 +116,9 @@ fn gather<'a>(services: usize, names: &'a [(usize, String)], calls: &mut [Call])
 fn in_cycles(count: usize, mut edges: BTreeSet<(u32, u32)>) -> Vec<bool> {
     loop {
         let (mut calls, mut called, before) = (vec![false; count], vec![false; count], edges.len());
-        edges.iter().for_each(|&(from, to)| (calls[from as usize], called[to as usize]) = (true, true));
+        edges
+            .iter()
+            .for_each(|&(from, to)| (calls[from as usize], called[to as usize]) = (true, true));
         edges.retain(|&(from, to)| called[from as usize] && calls[to as usize]);
         if edges.len() == before {
             return calls;
@@ -128,10 +135,13 @@ pub(super) fn settle(
 ) -> (Vec<String>, Vec<Operation>, usize) {
     let names = gather(services.len(), names, calls);
     let classes = names.iter().take_while(|name| !name.0).count();
-    let (mut all, mut by_caller) = (vec![Times::default(); names.len()], BTreeMap::<_, Times>::new());
+    let (mut all, mut by_caller) =
+        (vec![Times::default(); names.len()], BTreeMap::<_, Times>::new());
     rewrite(calls, |call, _, caller| {
         all[call.operation as usize].add(call);
-        caller.into_iter().for_each(|[from, _]| by_caller.entry((call.operation, from)).or_default().add(call));
+        caller
+            .into_iter()
+            .for_each(|[from, _]| by_caller.entry((call.operation, from)).or_default().add(call));
         call.operation
     });
     by_caller.retain(|(name, _), own| own.stands_out_from(&all[*name as usize]));
@@ -142,14 +152,18 @@ pub(super) fn settle(
     let (mut parted, mut edges) = (Keys::new(), BTreeSet::new());
     (0..classes as u32).for_each(|class| _ = parted.place((class, None)));
     rewrite(calls, |call, _, caller| {
-        let from = caller.map(|[from, _]| from).filter(|from| by_caller.contains_key(&(call.operation, *from)));
+        let from = caller
+            .map(|[from, _]| from)
+            .filter(|from| by_caller.contains_key(&(call.operation, *from)));
         let place = parted.place((call.operation, from));
         edges.extend(caller.map(|[_, from]| (from, place)));
         place
     });
     let (recurs, mut keys) = (in_cycles(parted.1.len(), edges), Keys::new());
     (0..classes as u32).for_each(|class| _ = keys.place((class, 0)));
-    rewrite(calls, |call, depth, _| keys.place((call.operation, if recurs[call.operation as usize] { depth } else { 0 })));
+    rewrite(calls, |call, depth, _| {
+        keys.place((call.operation, if recurs[call.operation as usize] { depth } else { 0 }))
+    });
 
     let service_name = |at: usize| services.get(at).map_or("other services", String::as_str);
     let plain = |at: u32| {

@@ -27,7 +27,9 @@ pub(super) enum Room {
 fn arrivals(mut stays: Vec<Stay>) -> impl Iterator<Item = (Stay, u32)> {
     let arrived = |stay: &Stay| (stay.start - stay.gap).max(0.0);
     stays.sort_by(|a, b| arrived(a).total_cmp(&arrived(b)));
-    let others = others_present(stays.iter().map(|stay| (arrived(stay), (stay.start + stay.served).max(0.0))));
+    let others = others_present(
+        stays.iter().map(|stay| (arrived(stay), (stay.start + stay.served).max(0.0))),
+    );
     stays.into_iter().zip(others)
 }
 
@@ -36,8 +38,11 @@ fn arrivals(mut stays: Vec<Stay>) -> impl Iterator<Item = (Stay, u32)> {
 pub(super) fn room(stays: &[Stay], explains: bool) -> Room {
     let replicas = by_replica(stays.iter());
     // Stamps are rounded, so a call may seem to begin just before the last one's end.
-    let held = |stay: &Stay| (stay.start.max(0.0), (stay.start + stay.served - (0.02 * stay.served).min(1e-3)).max(0.0));
-    let mut at_once = Vec::from_iter(replicas.iter().flat_map(|own| others_present(own.iter().map(held))));
+    let held = |stay: &Stay| {
+        (stay.start.max(0.0), (stay.start + stay.served - (0.02 * stay.served).min(1e-3)).max(0.0))
+    };
+    let mut at_once =
+        Vec::from_iter(replicas.iter().flat_map(|own| others_present(own.iter().map(held))));
     at_once.sort_unstable();
     let most = at_once.get(at_once.len().saturating_sub(SEEN)).map_or(1, |others| others + 1);
 
@@ -47,11 +52,14 @@ pub(super) fn room(stays: &[Stay], explains: bool) -> Room {
         let sums = usual.entry(stay.operation).or_default();
         *sums = (sums.0 + time(stay), sums.1 + 1.0);
     }
-    let excess = |(stay, others): (Stay, u32)| (others, time(&stay) - usual[&stay.operation].0 / usual[&stay.operation].1, stay.served);
+    let excess = |(stay, others): (Stay, u32)| {
+        (others, time(&stay) - usual[&stay.operation].0 / usual[&stay.operation].1, stay.served)
+    };
     let found = Vec::from_iter(replicas.into_iter().flat_map(arrivals).map(excess));
     let noise = variance(&Vec::from_iter(found.iter().map(|each| each.1)));
     // By the others found: the calls, their excess, and their time with a worker.
-    let mut levels = vec![[0.0; 3]; 1 + found.iter().map(|each| each.0 as usize).max().unwrap_or(0)];
+    let mut levels =
+        vec![[0.0; 3]; 1 + found.iter().map(|each| each.0 as usize).max().unwrap_or(0)];
     for (others, excess, served) in found {
         let level = &mut levels[others as usize];
         *level = [level[0] + 1.0, level[1] + excess, level[2] + served];
@@ -59,16 +67,32 @@ pub(super) fn room(stays: &[Stay], explains: bool) -> Room {
     // The queues that were seen as a multiple of those with so much room, and its standard error.
     let test = |room: u32| {
         let free = levels.iter().take(room as usize);
-        let each = free.clone().map(|level| level[2]).sum::<f64>() / free.map(|level| level[0]).sum::<f64>() / f64::from(room);
-        let queues = || (1..).zip(&levels).map(|(count, level): (u32, _)| (f64::from(count.saturating_sub(room)) * each, level));
+        let each = free.clone().map(|level| level[2]).sum::<f64>()
+            / free.map(|level| level[0]).sum::<f64>()
+            / f64::from(room);
+        let queues = || {
+            (1..).zip(&levels).map(|(count, level): (u32, _)| {
+                (f64::from(count.saturating_sub(room)) * each, level)
+            })
+        };
         let sum: f64 = queues().map(|(queue, level)| level[0] * queue).sum();
-        let squares = queues().map(|(queue, level)| level[0] * queue * queue).sum::<f64>() - sum * sum / stays.len() as f64;
-        (room, queues().map(|(queue, level)| queue * level[1]).sum::<f64>() / squares, (noise / squares).sqrt())
+        let squares = queues().map(|(queue, level)| level[0] * queue * queue).sum::<f64>()
+            - sum * sum / stays.len() as f64;
+        (
+            room,
+            queues().map(|(queue, level)| queue * level[1]).sum::<f64>() / squares,
+            (noise / squares).sqrt(),
+        )
     };
     let tests = Vec::from_iter((if explains { most } else { 1 }..=most).map(test));
     let gain = |&(_, multiple, error): &(u32, f64, f64)| (2.0 * multiple - 1.0) / error.powi(2);
-    let shown = tests.iter().filter(|it| it.1 > LIKE && gain(it) > CLEAR).max_by(|a, b| gain(a).total_cmp(&gain(b)));
-    let refuted = |&&(_, multiple, error): &&(u32, f64, f64)| multiple + 2.0 * error < UNLIKE || multiple + 4.0 * error < 1.0;
+    let shown = tests
+        .iter()
+        .filter(|it| it.1 > LIKE && gain(it) > CLEAR)
+        .max_by(|a, b| gain(a).total_cmp(&gain(b)));
+    let refuted = |&&(_, multiple, error): &&(u32, f64, f64)| {
+        multiple + 2.0 * error < UNLIKE || multiple + 4.0 * error < 1.0
+    };
     match shown {
         Some(test) => Room::Shown(test.0),
         None => Room::AtLeast(tests.iter().find(|test| !refuted(test)).map_or(most, |test| test.0)),
@@ -90,7 +114,9 @@ pub(super) fn unqueued(stays: &[Stay], room: u32) -> Vec<Stay> {
 pub(super) fn room_in_sample(loads: &[(f64, f64)]) -> u32 {
     let counts = Vec::from_iter(loads.iter().map(|load| load.0));
     let (middle, most) = (quantile(&counts, 0.5), quantile(&counts, 0.9));
-    let time = |keep: &dyn Fn(f64) -> bool| mean(&Vec::from_iter(loads.iter().filter(|it| keep(it.0)).map(|it| it.1)));
+    let time = |keep: &dyn Fn(f64) -> bool| {
+        mean(&Vec::from_iter(loads.iter().filter(|it| keep(it.0)).map(|it| it.1)))
+    };
     let is_level = time(&|count| count >= most) < 1.15 * time(&|count| count <= middle);
     (most + if is_level { 1.0 + 1.5 * most.sqrt() } else { 0.0 }).ceil().clamp(1.0, 1e6) as u32
 }

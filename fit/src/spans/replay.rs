@@ -6,7 +6,7 @@ use super::stays::{Stay, calls_in, windows};
 use super::traces::Traces;
 use crate::Error;
 use crate::learn::timeline::{Request, Timeline};
-use burstcast_qn::{CallRecord, Cue, Parts, System, replay_calls};
+use burstcast_qn::{Cue, Parts, Record, System, replay_calls};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use std::ops::Range;
@@ -69,8 +69,10 @@ impl<'a> Replay<'a> {
                 requests.push(*request);
             }
             // The requests that were not sampled are like the block's others, and come at any time.
-            let (like, length) = (&timeline.requests[timeline.arrived(block)], window.end - window.start);
-            let unsampled = like.len() as f64 * (traces.sampled.recip() - 1.0) * length / (block.end - block.start);
+            let (like, length) =
+                (&timeline.requests[timeline.arrived(block)], window.end - window.start);
+            let unsampled = like.len() as f64 * (traces.sampled.recip() - 1.0) * length
+                / (block.end - block.start);
             for _ in 0..unsampled.round() as usize {
                 let class = like[random.random_range(..like.len())].class;
                 piece.arrivals.push((window.start + length * random.random::<f64>(), class, None));
@@ -81,7 +83,12 @@ impl<'a> Replay<'a> {
     }
 
     /// `factors` are those on each tier's work in each block.
-    pub(super) fn play(&self, parts: &Parts, factors: &[&[f64]], spells: &[Option<Spells>]) -> Result<Played, Error> {
+    pub(super) fn play(
+        &self,
+        parts: &Parts,
+        factors: &[&[f64]],
+        spells: &[Option<Spells>],
+    ) -> Result<Played, Error> {
         let operations = parts.graph.as_ref().map_or(0, |graph| graph.operations.len());
         let mut played = Played {
             sums: vec![Sums::default(); operations],
@@ -93,7 +100,10 @@ impl<'a> Replay<'a> {
             self.layout.set_replicas(&mut parts, replicas);
             for (block, window) in blocks {
                 for (tier, (factors, spells)) in factors.iter().zip(spells).enumerate() {
-                    let changes = spells.iter().flat_map(|it| &it.slow).flat_map(|slow| [slow.start, slow.end]);
+                    let changes = spells
+                        .iter()
+                        .flat_map(|it| &it.slow)
+                        .flat_map(|slow| [slow.start, slow.end]);
                     for time in changes.filter(|time| window.contains(time)).chain([window.start]) {
                         let pace = spells.as_ref().map_or(1.0, |spells| spells.pace(time));
                         cues.push((time, Cue::Pace(tier, pace / factors[*block])));
@@ -101,17 +111,34 @@ impl<'a> Replay<'a> {
                 }
             }
             cues.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let (system, times) = (System::new(parts)?, Vec::from_iter(arrivals.iter().map(|it| (it.0, it.1))));
-            for (run, (stays, durations)) in (0..).zip(played.stays.iter_mut().zip(&mut played.durations)) {
-                replay_calls(&system, &times, &cues, place * self.runs + run, &mut |record: &CallRecord| {
-                    let sums = &mut played.sums[record.operation];
-                    (sums.calls, sums.queued) = (sums.calls + 1.0, sums.queued + f64::from(record.admitted > record.start));
-                    (sums.work, sums.at_cores) = (sums.work + record.work, sums.at_cores + record.at_cores);
-                    stays.push(Stay::replayed(record));
-                    if let Some(request) = arrivals[record.request].2.filter(|_| record.is_request) {
-                        durations[request] = record.end - record.admitted;
-                    }
-                });
+            let (system, times) =
+                (System::new(parts)?, Vec::from_iter(arrivals.iter().map(|it| (it.0, it.1))));
+            for (run, (stays, durations)) in
+                (0..).zip(played.stays.iter_mut().zip(&mut played.durations))
+            {
+                replay_calls(
+                    &system,
+                    &times,
+                    &cues,
+                    place * self.runs + run,
+                    &mut |record: &Record| {
+                        if let Some(request) =
+                            arrivals[record.request].2.filter(|_| record.is_request)
+                        {
+                            durations[request] = record.end - record.admitted;
+                        }
+                        let Some(sums) = played.sums.get_mut(record.operation as usize) else {
+                            return;
+                        };
+                        (sums.calls, sums.queued) = (
+                            sums.calls + 1.0,
+                            sums.queued + f64::from(record.admitted > record.start),
+                        );
+                        (sums.work, sums.at_cores) =
+                            (sums.work + record.work, sums.at_cores + record.at_cores);
+                        stays.push(Stay::replayed(record));
+                    },
+                );
             }
         }
         Ok(played)

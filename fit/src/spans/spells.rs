@@ -46,7 +46,10 @@ pub(super) fn works<'a>(stays: impl Iterator<Item = &'a Stay>, cores: u32, share
     }
     let (mut all, mut usual) = (Vec::new(), HashMap::<usize, (f64, f64)>::new());
     for stays in hosts {
-        let ends = stays.iter().enumerate().flat_map(|(at, it)| [(it.start, at, 1.0), (it.start + it.own, at, -1.0)]);
+        let ends = stays
+            .iter()
+            .enumerate()
+            .flat_map(|(at, it)| [(it.start, at, 1.0), (it.start + it.own, at, -1.0)]);
         let (mut ends, mut work) = (Vec::from_iter(ends), vec![0.0; stays.len()]);
         ends.sort_by(|a, b| a.0.total_cmp(&b.0));
         // The work that a call would have had by now, had it always been there.
@@ -70,7 +73,8 @@ fn search(works: &Works, windows: &[Range<f64>]) -> (f64, Vec<Range<f64>>) {
     let seconds: f64 = windows.iter().map(|window| window.end - window.start).sum();
     let length = (BIN.0 * seconds / works.len() as f64).max(BIN.1).max(seconds / MOST_BINS);
     let cut = |window: &Range<f64>| {
-        let (count, Range { start, end }) = (((window.end - window.start) / length).ceil(), window.clone());
+        let (count, Range { start, end }) =
+            (((window.end - window.start) / length).ceil(), window.clone());
         let edge = move |at: u32| start + (end - start) * f64::from(at) / count;
         (0..count as u32).map(move |at| edge(at)..edge(at + 1))
     };
@@ -94,13 +98,18 @@ fn search(works: &Works, windows: &[Range<f64>]) -> (f64, Vec<Range<f64>>) {
         (gain, chances) = chain.round(&Vec::from_iter(sums.iter().map(likelihood)));
         gain += scale;
         for (state, level) in levels.iter_mut().enumerate() {
-            let weighted = chances.iter().zip(&sums).map(|(p, (sum, count))| (p[state] * sum, p[state] * count));
+            let weighted = chances
+                .iter()
+                .zip(&sums)
+                .map(|(p, (sum, count))| (p[state] * sum, p[state] * count));
             let (sum, count) = weighted.fold((0.0, 1e-9), |a, b| (a.0 + b.0, a.1 + b.1));
             *level = sum / count;
         }
     }
     let is_slow = |chances: &States| likeliest(chances) == usize::from(levels[1] > levels[0]);
-    let slow = Vec::from_iter(bins.into_iter().zip(&chances).filter(|bin| is_slow(bin.1)).map(|bin| bin.0));
+    let slow = Vec::from_iter(
+        bins.into_iter().zip(&chances).filter(|bin| is_slow(bin.1)).map(|bin| bin.0),
+    );
     let runs = slow.chunk_by(|a, b| b.start < a.end + 1e-6);
     (gain / works.len() as f64, runs.map(|run| run[0].start..run[run.len() - 1].end).collect())
 }
@@ -108,7 +117,9 @@ fn search(works: &Works, windows: &[Range<f64>]) -> (f64, Vec<Range<f64>>) {
 /// The mean logarithm of the `works` in the `slow` times, less that of the others.
 fn contrast(works: &Works, slow: &[Range<f64>]) -> f64 {
     let of = |inside: bool| {
-        mean(&Vec::from_iter(works.iter().filter(|it| within(slow, it.0).is_some() == inside).map(|it| it.1)))
+        mean(&Vec::from_iter(
+            works.iter().filter(|it| within(slow, it.0).is_some() == inside).map(|it| it.1),
+        ))
     };
     of(true) - of(false)
 }
@@ -126,7 +137,8 @@ impl Spells {
             return None;
         }
         let (replayed, played) = replayed();
-        let length = |times: &[Range<f64>]| times.iter().map(|time| time.end - time.start).sum::<f64>();
+        let length =
+            |times: &[Range<f64>]| times.iter().map(|time| time.end - time.start).sum::<f64>();
         let inside = works.iter().filter(|work| within(&slow, work.0).is_some()).count() as f64;
         (gain - CLEAR.0 / calls > CLEAR.1 * search(&replayed, &played).0).then(|| Self {
             shares: [inside / calls, length(&slow) / length(windows)],

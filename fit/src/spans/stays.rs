@@ -3,7 +3,7 @@
 use super::steps::Steps;
 use super::traces::Traces;
 use crate::learn::timeline::{Timeline, within};
-use burstcast_qn::{Balance, CallRecord};
+use burstcast_qn::{Balance, Record};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -25,10 +25,10 @@ pub(super) struct Stay {
 }
 
 impl Stay {
-    pub(super) fn replayed(record: &CallRecord) -> Self {
-        let CallRecord { operation, replica, admitted, end, at_cores, waited, .. } = *record;
+    pub(super) fn replayed(record: &Record) -> Self {
+        let Record { operation, replica, admitted, end, at_cores, waited, .. } = *record;
         let (served, own) = (end - admitted, at_cores + waited);
-        Self { operation, replica: replica as u32, start: admitted, served, own, gap: 0.0 }
+        Self { operation: operation as usize, replica, start: admitted, served, own, gap: 0.0 }
     }
 }
 
@@ -60,9 +60,12 @@ impl Observed {
     pub(super) fn new(traces: &Traces, timeline: &Timeline) -> Self {
         let windows = windows(timeline, MOST_CALLS / calls_in(timeline, traces));
         let mut spans = vec![Vec::new(); traces.operations.len()];
-        let inside = |root: &usize| within(&windows, traces.calls[*root].start - timeline.origin).is_some();
+        let inside =
+            |root: &usize| within(&windows, traces.calls[*root].start - timeline.origin).is_some();
         for root in traces.roots().filter(inside) {
-            for (at, call) in (root..).zip(&traces.calls[root..=root + traces.calls[root].descendants as usize]) {
+            for (at, call) in
+                (root..).zip(&traces.calls[root..=root + traces.calls[root].descendants as usize])
+            {
                 // A span that was lost tells nothing of its operation.
                 if !call.served.is_nan() || !traces.operations[call.operation as usize].traced {
                     spans[call.operation as usize].push(at);
@@ -82,7 +85,9 @@ impl Observed {
                 Stay { operation, replica: call.replica, start, served, own, gap }
             }));
         }
-        stays.par_iter_mut().for_each(|own| own.sort_unstable_by(|a, b| a.start.total_cmp(&b.start)));
+        stays
+            .par_iter_mut()
+            .for_each(|own| own.sort_unstable_by(|a, b| a.start.total_cmp(&b.start)));
         Self { windows, steps, stays }
     }
 }
@@ -102,5 +107,9 @@ pub(super) fn balance(stays: &[Stay], replicas: impl Fn(f64) -> u32) -> Balance 
     let some = stays.iter().step_by(stays.len().div_ceil(200).max(1));
     let chances = Vec::from_iter(some.map(|stay| f64::from(replicas(stay.start)).recip()));
     let by_chance = crate::stats::mean(&chances) * stays.len() as f64;
-    if repeats + 3.0 * by_chance.sqrt() < by_chance / 2.0 { Balance::RoundRobin } else { Balance::Random }
+    if repeats + 3.0 * by_chance.sqrt() < by_chance / 2.0 {
+        Balance::RoundRobin
+    } else {
+        Balance::Random
+    }
 }

@@ -69,16 +69,23 @@ fn is_asynchronous(examples: &[Example], callee: u32) -> bool {
     let last = || examples.iter().filter_map(|each| Some((each, each.to(callee).last()?)));
     let beyond = |excess: f64, call: &Call| excess > ROUNDING + 0.1 * f64::from(call.duration);
     let late = |(each, call): (&Example, &Call)| {
-        call.timed_by_caller && beyond(call.end() - each.own.begun() - f64::from(each.own.served), call)
+        call.timed_by_caller
+            && beyond(call.end() - each.own.begun() - f64::from(each.own.served), call)
     };
-    let longer = |(each, call): (&Example, &Call)| beyond(f64::from(call.duration - each.own.served), call);
-    if share(last().map(|(_, call)| call.message)) > 0.5 || share(last().map(late)) > 0.2 || share(last().map(longer)) > 0.1 {
+    let longer =
+        |(each, call): (&Example, &Call)| beyond(f64::from(call.duration - each.own.served), call);
+    if share(last().map(|(_, call)| call.message)) > 0.5
+        || share(last().map(late)) > 0.2
+        || share(last().map(longer)) > 0.1
+    {
         return true;
     }
     // A call that is waited for adds to the caller's time, unless another beside it ends later.
     let rest = |(each, call): (&Example, &Call)| {
         let others = || each.calls.iter().copied().filter(|other| !std::ptr::eq(*other, call));
-        let alone = !others().any(|other| other.start < call.end() - ROUNDING && call.start < other.end() - ROUNDING);
+        let alone = !others().any(|other| {
+            other.start < call.end() - ROUNDING && call.start < other.end() - ROUNDING
+        });
         alone.then(|| (f64::from(call.duration), f64::from(each.own.served) - covered(others())))
     };
     let (lengths, rests): (Vec<f64>, Vec<f64>) = last().filter_map(rest).unzip();
@@ -102,22 +109,31 @@ fn are_parallel(examples: &[Example], a: u32, b: u32) -> bool {
         own.map(|call| call.duration).sum::<f32>() > each.own.served
     };
     share(pairs().map(|(_, first, mut others)| others.any(|other| overlap(first, other)))) > 0.5
-        && (pairs().all(|(_, first, _)| first.timed_by_caller) || share(pairs().map(|it| overfull(it.0))) > 0.02)
+        && (pairs().all(|(_, first, _)| first.timed_by_caller)
+            || share(pairs().map(|it| overfull(it.0))) > 0.02)
 }
 
 /// The time-out and the retries, if failed `tries` show them. Each list is one span's calls.
 fn retry(tries: &[Vec<&Call>]) -> Retry {
     let lengths = |failed: bool| -> Vec<f64> {
-        tries.iter().flatten().filter(|call| call.failed == failed).map(|call| call.duration.into()).collect()
+        tries
+            .iter()
+            .flatten()
+            .filter(|call| call.failed == failed)
+            .map(|call| call.duration.into())
+            .collect()
     };
     let (failed, mut retry) = (lengths(true), Retry::default());
     let timeout = quantile(&failed, 0.5);
     let alike = failed.iter().filter(|time| (*time / timeout - 1.0).abs() < TIME_OUTS.1).count();
-    if alike < TIME_OUTS.0.max(failed.len() / 2) || quantile(&lengths(false), 0.98) > timeout * (1.0 + TIME_OUTS.1) {
+    if alike < TIME_OUTS.0.max(failed.len() / 2)
+        || quantile(&lengths(false), 0.98) > timeout * (1.0 + TIME_OUTS.1)
+    {
         return retry;
     }
     let runs = || tries.iter().flat_map(|calls| calls.chunk_by(|a, b| is_retry(a, b)));
-    let pauses: Vec<f64> = runs().filter_map(|run| Some(run.get(1)?.start - run[0].end())).collect();
+    let pauses: Vec<f64> =
+        runs().filter_map(|run| Some(run.get(1)?.start - run[0].end())).collect();
     retry.timeout = Some(timeout).filter(|time| *time > 1e-6);
     retry.retries = (runs().map(<[_]>::len).max().unwrap_or(1) as u32 - 1).min(Retry::MAX_RETRIES);
     retry.backoff = quantile(&pauses, 0.5).max(0.0);
@@ -132,11 +148,18 @@ fn is_retry(earlier: &Call, later: &Call) -> bool {
 fn callee(operation: u32, tries: &[Vec<&Call>], spans: usize, examples: &[Example]) -> Callee {
     let mut call = qn::Call::to(operation as usize);
     (call.asynchronous, call.retry) = (is_asynchronous(examples, operation), retry(tries));
-    let count = |calls: &Vec<&Call>| calls.chunk_by(|a, b| call.retry.retries > 0 && is_retry(a, b)).count() as f64;
-    let moment = |power: i32| tries.iter().map(|calls| count(calls).powi(power)).sum::<f64>() / spans as f64;
+    let count = |calls: &Vec<&Call>| {
+        calls.chunk_by(|a, b| call.retry.retries > 0 && is_retry(a, b)).count() as f64
+    };
+    let moment =
+        |power: i32| tries.iter().map(|calls| count(calls).powi(power)).sum::<f64>() / spans as f64;
     let (times, variance) = (moment(1), moment(2) - moment(1).powi(2));
     let at_once = |each: &Example| {
-        let during = |call: &Call| each.to(operation).filter(|other| overlap(call, other) && other.start <= call.start).count();
+        let during = |call: &Call| {
+            each.to(operation)
+                .filter(|other| overlap(call, other) && other.start <= call.start)
+                .count()
+        };
         each.to(operation).map(during).max().map(|most| most as f64)
     };
     let lanes = match !call.asynchronous && are_parallel(examples, operation, operation) {
@@ -145,7 +168,8 @@ fn callee(operation: u32, tries: &[Vec<&Call>], spans: usize, examples: &[Exampl
     };
     // A fraction of a call already makes the count vary a little.
     let scv = (variance - times.fract() * (1.0 - times.fract())) / times.powi(2);
-    (call.times, call.scv) = (times / lanes, if scv > 0.02 && lanes == 1.0 { scv.min(100.0) } else { 0.0 });
+    (call.times, call.scv) =
+        (times / lanes, if scv > 0.02 && lanes == 1.0 { scv.min(100.0) } else { 0.0 });
     let offset = |each: &Example| Some(each.to(operation).next()?.start - each.own.begun());
     let offset = quantile(&examples.iter().filter_map(offset).collect::<Vec<_>>(), 0.5);
     Callee { call, lanes: lanes as usize, offset }
@@ -156,23 +180,32 @@ impl Steps {
     pub(super) fn learn(traces: &Traces, spans: &[usize]) -> Self {
         let mut tries = BTreeMap::<u32, Vec<(usize, &Call)>>::new();
         for &at in spans {
-            traces.made_by(at).for_each(|call| tries.entry(call.operation).or_default().push((at, call)));
+            traces
+                .made_by(at)
+                .for_each(|call| tries.entry(call.operation).or_default().push((at, call)));
         }
-        let example = |at: usize| Example { own: &traces.calls[at], calls: traces.made_by(at).take(JUDGED.1).collect() };
+        let example = |at: usize| Example {
+            own: &traces.calls[at],
+            calls: traces.made_by(at).take(JUDGED.1).collect(),
+        };
         let mut callees = Vec::new();
         for (operation, calls) in &tries {
             let by_span: Vec<_> = calls.chunk_by(|a, b| a.0 == b.0).collect();
             let some = by_span.iter().step_by(by_span.len().div_ceil(JUDGED.0));
             let examples: Vec<Example> = some.map(|own| example(own[0].0)).collect();
-            let tries: Vec<Vec<&Call>> = by_span.iter().map(|own| own.iter().map(|it| it.1).collect()).collect();
+            let tries: Vec<Vec<&Call>> =
+                by_span.iter().map(|own| own.iter().map(|it| it.1).collect()).collect();
             callees.push((callee(*operation, &tries, spans.len(), &examples), examples));
         }
         callees.sort_by(|a, b| a.0.offset.total_cmp(&b.0.offset));
         let (mut steps, mut open) = (Self::default(), None::<usize>);
         for (callee, examples) in callees {
             let operation = callee.call.operation as u32;
-            let beside = |other: &Callee| are_parallel(&examples, other.call.operation as u32, operation);
-            match open.filter(|&at| !callee.call.asynchronous && steps.groups[at].iter().all(beside)) {
+            let beside =
+                |other: &Callee| are_parallel(&examples, other.call.operation as u32, operation);
+            match open
+                .filter(|&at| !callee.call.asynchronous && steps.groups[at].iter().all(beside))
+            {
                 Some(at) => steps.groups[at].push(callee),
                 None => {
                     open = if callee.call.asynchronous { open } else { Some(steps.groups.len()) };
@@ -190,7 +223,9 @@ impl Steps {
 
     /// The seconds of the span at this place in which it waited for no call.
     pub(super) fn own_time(&self, traces: &Traces, at: usize) -> f64 {
-        let calls = || traces.made_by(at).filter_map(|call| Some((call, *self.waited.get(&call.operation)?)));
+        let calls = || {
+            traces.made_by(at).filter_map(|call| Some((call, *self.waited.get(&call.operation)?)))
+        };
         let waited = if calls().all(|(call, _)| call.timed_by_caller) {
             covered(calls().map(|(call, _)| call))
         } else {
@@ -203,7 +238,8 @@ impl Steps {
 
     pub(super) fn calls(&self) -> impl Iterator<Item = Step> {
         self.groups.iter().map(|group| {
-            let mut lanes: Vec<Step> = group.iter().flat_map(|it| vec![Step::Call(it.call); it.lanes]).collect();
+            let mut lanes: Vec<Step> =
+                group.iter().flat_map(|it| vec![Step::Call(it.call); it.lanes]).collect();
             if lanes.len() == 1 { lanes.remove(0) } else { Step::Parallel(lanes) }
         })
     }

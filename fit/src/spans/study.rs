@@ -10,13 +10,14 @@ use super::stays::{self, Observed, Stay};
 use super::traces::Traces;
 use crate::Error;
 use crate::learn::timeline::{Timeline, within};
-use crate::learn::{Comparison, Learned, Observations, blocks, crowds, doubt};
+use crate::learn::{Comparison, Learned, Observations, blocks, crowds, doubt, side_by_side};
 use crate::stats::mean;
-use burstcast_qn::{Class, Concern, Cost, Graph, Limit, Parts, System, TierUncertainty, Uncertainty, Warning};
+use burstcast_qn::{
+    Class, Concern, Cost, Graph, Limit, Parts, System, TierUncertainty, Uncertainty, Unseen,
+    Warning,
+};
 use rayon::prelude::*;
 
-/// Fewer requests show no graph worth the name.
-const FEWEST_REQUESTS: usize = 30;
 /// A block of a sampled trace holds about so many requests, so that its load is known to 4%.
 const IN_A_BLOCK: f64 = 600.0;
 /// Rounds of correction: before spells are looked for, and after any are found.
@@ -49,13 +50,19 @@ fn peak(timeline: &Timeline) -> f64 {
 
 /// By service: how many calls a replica has room for. Those that queued for a limit that is only
 /// now found, within their own times, are taken out of the `observed` stays.
-fn rooms(traces: &Traces, layout: &Layout, timeline: &Timeline, observed: &mut Observed) -> Vec<Room> {
+fn rooms(
+    traces: &Traces,
+    layout: &Layout,
+    timeline: &Timeline,
+    observed: &mut Observed,
+) -> Vec<Room> {
     let windows = &observed.windows;
     let room = |(service, stays): (usize, &mut Vec<Stay>)| {
         if traces.sampled == 1.0 && layout.knows_replicas(service) {
             let explains = layout.tiers[service].is_some() || layout.workers[service].is_some();
             let room = pools::room(stays, explains);
-            let is_untraced = stays.first().is_some_and(|it| !traces.operations[it.operation].traced);
+            let is_untraced =
+                stays.first().is_some_and(|it| !traces.operations[it.operation].traced);
             match (&room, layout.workers[service]) {
                 (_, Some(size)) if is_untraced => *stays = pools::unqueued(stays, size),
                 (&Room::Shown(size), None) if !explains => *stays = pools::unqueued(stays, size),
@@ -66,13 +73,25 @@ fn rooms(traces: &Traces, layout: &Layout, timeline: &Timeline, observed: &mut O
         let load = |window: &std::ops::Range<f64>| {
             let place = |time: f64| stays.partition_point(|stay| stay.start < time);
             let own = &stays[place(window.start)..place(window.end)];
-            let room = (window.end - window.start) * f64::from(layout.replicas(timeline.origin + window.start)[service]);
+            let room = (window.end - window.start)
+                * f64::from(layout.replicas(timeline.origin + window.start)[service]);
             let times = Vec::from_iter(own.iter().map(|stay| stay.own + stay.gap));
-            (!own.is_empty()).then(|| (own.iter().map(|it| it.served).sum::<f64>() / room / traces.sampled, mean(&times)))
+            (!own.is_empty()).then(|| {
+                (own.iter().map(|it| it.served).sum::<f64>() / room / traces.sampled, mean(&times))
+            })
         };
         Room::AtLeast(pools::room_in_sample(&Vec::from_iter(windows.iter().filter_map(load))))
     };
     observed.stays.par_iter_mut().enumerate().map(room).collect()
+}
+
+/// Without any cores, the tightest limit that the trace cannot rule out is all that there is to go by.
+fn with_a_ceiling(system: System) -> Result<System, Error> {
+    let tightest = system.unseen_limits().into_iter().next().filter(|_| system.tiers.is_empty());
+    let Some((Unseen { limit, fewest, .. }, _)) = tightest else { return Ok(system) };
+    let mut doubt = system.doubt.clone();
+    doubt.iter_mut().for_each(|doubt| doubt.fitted.push(limit.clone()));
+    Ok(system.with_limit(limit, *fewest)?.changed(|parts| parts.doubt = doubt)?)
 }
 
 impl Study<'_> {
@@ -86,12 +105,21 @@ impl Study<'_> {
     }
 
     /// The work of those `stays` that are at a tier. Of a replay, as many are kept as of the trace.
-    fn works<'s>(&self, tier: usize, stays: impl Iterator<Item = &'s Stay>, draft: &Draft, kept: f64) -> Works {
+    fn works<'s>(
+        &self,
+        tier: usize,
+        stays: impl Iterator<Item = &'s Stay>,
+        draft: &Draft,
+        kept: f64,
+    ) -> Works {
         let operations = &self.traces.operations;
         let here = |stay: &&Stay| {
-            operations.get(stay.operation).is_some_and(|it| self.layout.tiers[it.service] == Some(tier))
+            operations
+                .get(stay.operation)
+                .is_some_and(|it| self.layout.tiers[it.service] == Some(tier))
         };
-        let one_host = self.layout.owner(tier).is_none_or(|service| !self.layout.knows_replicas(service));
+        let one_host =
+            self.layout.owner(tier).is_none_or(|service| !self.layout.knows_replicas(service));
         let hosts = if one_host { self.seen.tiers[tier].hosts } else { 1 };
         let some = stays.filter(here).step_by(kept.recip().round() as usize);
         spells::works(some, hosts * draft.outline.tiers[tier].servers, one_host)
@@ -110,18 +138,28 @@ impl Study<'_> {
         }
         let recorded = |tier| self.works(tier, self.observed.stays.iter().flatten(), draft, 1.0);
         let recorded: Vec<Works> = (0..spells.len()).into_par_iter().map(recorded).collect();
-        let replayed = |tier, draft: &Draft, played: &Played| self.works(tier, played.stays[0].iter(), draft, self.traces.sampled);
+        let replayed = |tier, draft: &Draft, played: &Played| {
+            self.works(tier, played.stays[0].iter(), draft, self.traces.sampled)
+        };
         let rates = self.timeline.rates();
-        let load = |time| within(&self.timeline.blocks, time).map_or(1.0, |block| rates[block] / mean(&rates));
+        let load = |time| {
+            within(&self.timeline.blocks, time).map_or(1.0, |block| rates[block] / mean(&rates))
+        };
         let find = |(tier, works)| {
-            Spells::find((works, &self.observed.windows), || (replayed(tier, draft, &played), self.replay.windows.clone()), load)
+            Spells::find(
+                (works, &self.observed.windows),
+                || (replayed(tier, draft, &played), self.replay.windows.clone()),
+                load,
+            )
         };
         spells = recorded.par_iter().enumerate().map(find).collect();
         if spells.iter().any(Option::is_some) {
             played = self.play(draft, &spells)?;
             for _ in 0..ROUNDS[1] {
                 for (tier, spells) in spells.iter_mut().enumerate() {
-                    spells.iter_mut().for_each(|it| it.correct(&recorded[tier], &replayed(tier, draft, &played)));
+                    spells.iter_mut().for_each(|it| {
+                        it.correct(&recorded[tier], &replayed(tier, draft, &played))
+                    });
                 }
                 draft.reshape(&played);
                 draft.share_out(&self.budgets, Some(&played));
@@ -132,18 +170,28 @@ impl Study<'_> {
     }
 
     /// Gives a tier its cost against load and its spells, and says what is in doubt about it.
-    fn finish_tier(&self, at: usize, parts: &mut Parts, spells: Option<&Spells>) -> Result<TierUncertainty, Error> {
-        let (line, sampling, tier) = (&self.budgets[at].line, &self.seen.tiers[at], &mut parts.tiers[at]);
+    fn finish_tier(
+        &self,
+        at: usize,
+        parts: &mut Parts,
+        spells: Option<&Spells>,
+    ) -> Result<TierUncertainty, Error> {
+        let (line, sampling, tier) =
+            (&self.budgets[at].line, &self.seen.tiers[at], &mut parts.tiers[at]);
         // The samples of a container are shares of its limit, and a tier's are shares of its cores.
         let scale = sampling.quota.map_or(1.0, |quota| quota / f64::from(tier.servers));
         let slope = |cost: Cost| (cost.slope / scale).clamp(-Cost::STEEPEST, Cost::STEEPEST);
         tier.cost = line.cost.map(|cost| Cost::new(scale * cost.at, slope(cost)));
-        spells.map(|it| it.apply(tier, scale * line.usual * f64::from(tier.servers))).transpose()?;
+        spells
+            .map(|it| it.apply(tier, scale * line.usual * f64::from(tier.servers)))
+            .transpose()?;
         let mut doubt = doubt::of_line(line);
         let counted = (1.0 - self.traces.sampled) / self.timeline.requests.len() as f64;
         let unseen = (1.0 - scale) * doubt::UNFITTED_SLOPE * (1.0 - doubt.busiest) / 2.0;
         doubt.cost = doubt.cost.hypot(counted.sqrt()).hypot(unseen);
         (doubt.usual, doubt.busiest) = (scale * doubt.usual, scale * doubt.busiest);
+        doubt.balance_seen = self.traces.sampled == 1.0
+            && self.layout.owner(at).is_some_and(|it| self.layout.knows_replicas(it));
         doubt.bursts = spells.map_or(0.0, |spells| doubt::spell_doubt(spells.slow.len() as f64));
         Ok(doubt)
     }
@@ -154,9 +202,20 @@ impl Study<'_> {
         own.map(|own| own.wait - NOTABLE_WAIT * own.time).sum::<f64>() > 0.0
     }
 
+    fn unknown(&self) -> Vec<String> {
+        let without =
+            self.traces.services.iter().zip(&self.layout.tiers).filter(|(_, tier)| tier.is_none());
+        let names = Vec::from_iter(without.map(|(name, _)| name.as_str())).join(", ");
+        let waits = (!names.is_empty()).then(|| format!("There is no utilization for {names}, so the time spent there is taken as a wait that does not grow with the load."));
+        let sample = (self.traces.sampled < 1.0).then(|| "A sample of the traces does not show which calls overlapped, so no pool is looked for, and calls are taken to pick a replica by chance.".into());
+        waits.into_iter().chain(sample).collect()
+    }
+
     fn warnings(&self, draft: &Draft, comparison: &Comparison) -> Vec<Warning> {
         let mut warnings = Vec::new();
-        for ((tier, budget), outside) in self.seen.tiers.iter().zip(&self.budgets).zip(&draft.outside) {
+        for ((tier, budget), outside) in
+            self.seen.tiers.iter().zip(&self.budgets).zip(&draft.outside)
+        {
             warnings.extend(budget.line.warning(&tier.name).filter(|_| tier.background.is_none()));
             warnings.extend((*outside > MUCH_OUTSIDE).then(|| {
                 Concern::SelfCheck.warn(
@@ -166,23 +225,29 @@ impl Study<'_> {
             }));
         }
         let remedy = "Check --servers, --workers and --sampled.";
-        warnings.extend(comparison.disagreement().map(|cause| Concern::SelfCheck.warn(cause, remedy)));
+        warnings
+            .extend(comparison.disagreement().map(|cause| Concern::SelfCheck.warn(cause, remedy)));
         warnings
     }
 }
 
 pub(crate) fn learn(seen: &Observations, traces: &Traces) -> Result<Learned, Error> {
-    let mut timeline = Timeline::of_at_least(FEWEST_REQUESTS, seen)?;
+    let mut timeline = Timeline::new(seen)?;
     if traces.sampled < 1.0 {
         let seconds: f64 = timeline.stretches.iter().map(|time| time.end - time.start).sum();
         let coarsest = seen.tiers.iter().map(|tier| tier.interval).fold(0.0, f64::max);
-        timeline.blocks = blocks(&timeline.stretches, coarsest.max(IN_A_BLOCK * seconds / timeline.requests.len() as f64));
+        timeline.blocks = blocks(
+            &timeline.stretches,
+            coarsest.max(IN_A_BLOCK * seconds / timeline.requests.len() as f64),
+        );
     }
-    let (timeline, layout) = (&timeline, &Layout::new(traces, seen.tiers)?);
+    let (timeline, layout) = (&timeline, &Layout::new(traces, seen.tiers, seen.limits)?);
     let mut observed = Observed::new(traces, timeline);
     let (mut outline, mut graph) = (Parts::default(), Graph::default());
     (outline.tiers, graph.services) = layout.outline(traces, seen.tiers)?;
-    for (tier, service) in (0..seen.tiers.len()).filter_map(|tier| Some((tier, layout.owner(tier)?))) {
+    for (tier, service) in
+        (0..seen.tiers.len()).filter_map(|tier| Some((tier, layout.owner(tier)?)))
+    {
         let replicas = |time: f64| layout.replicas(timeline.origin + time)[service];
         outline.tiers[tier].balance = stays::balance(&observed.stays[service], replicas);
     }
@@ -193,29 +258,32 @@ pub(crate) fn learn(seen: &Observations, traces: &Traces) -> Result<Learned, Err
     let budget = |tier| Budget::new(tier, traces, (layout, timeline), &times);
     let budgets: Vec<_> = seen.tiers.par_iter().enumerate().map(budget).collect();
     let budgets = budgets.into_iter().collect::<Result<Vec<_>, _>>()?;
-    draft.outline.tiers.iter_mut().zip(&budgets).for_each(|(tier, it)| tier.background = it.line.background);
+    draft
+        .outline
+        .tiers
+        .iter_mut()
+        .zip(&budgets)
+        .for_each(|(tier, it)| tier.background = it.line.background);
     let class = |(name, share): (&String, &f64)| Class::new(name, *share, Vec::new());
     let classes = timeline.classes.iter().zip(&timeline.shares).map(class).collect();
     let replay = Replay::new(traces, layout, timeline);
     let study = Study { seen, traces, timeline, layout, observed, classes, budgets, replay };
 
     // A service that calls itself cannot have a limit on all its calls.
-    let (plain, mut unknown) = (System::new(study.parts(&draft))?, Vec::new());
+    let (plain, mut fitted) = (System::new(study.parts(&draft))?, Vec::new());
     let limit = |service: usize| Limit::WorkersOf(traces.services[service].clone());
-    let open = |service: &usize| layout.workers[*service].is_none() && plain.with_limit(&limit(*service), 1).is_ok();
+    let open = |service: &usize| {
+        layout.workers[*service].is_none() && plain.with_limit(&limit(*service), 1).is_ok()
+    };
     let open = Vec::from_iter((0..rooms.len()).filter(open));
     for &service in &open {
         if let (&Room::Shown(size), Some(graph)) = (&rooms[service], &mut draft.outline.graph) {
-            let name = &traces.services[service];
             graph.services[service].workers = Some(size);
-            unknown.push(format!(
-                "Each replica of {name} serves about {size} at once. The spans cannot say whether that is workers, \
-                 connections or cores; --workers {name}=N states another number."
-            ));
+            fitted.push(limit(service));
         }
     }
     let (spells, played) = study.settle(&mut draft)?;
-    let mut comparison = Comparison::of(timeline, &study.replay.requests, &played.durations);
+    let mut comparison = side_by_side(timeline, &study.replay.requests, &played.durations);
     comparison.timeline.iter_mut().for_each(|moment| moment.rate /= traces.sampled);
 
     let (mut parts, mut doubt) = (study.parts(&draft), Uncertainty::default());
@@ -223,24 +291,28 @@ pub(crate) fn learn(seen: &Observations, traces: &Traces) -> Result<Learned, Err
     for (tier, spells) in spells.iter().enumerate() {
         doubt.tiers.push(study.finish_tier(tier, &mut parts, spells.as_ref())?);
     }
-    doubt.tiers.resize(parts.tiers.len(), TierUncertainty::default());
     let misses = comparison.classes.iter().map(|class| {
-        let share = study.classes.iter().find(|it| it.name == class.name).map_or(0.0, |it| it.share);
+        let share =
+            study.classes.iter().find(|it| it.name == class.name).map_or(0.0, |it| it.share);
         share * (class.modelled.p95 / class.measured.p95).ln().powi(2)
     });
     let few = 2.0 / timeline.requests.len() as f64;
     doubt.misfit = (misses.sum::<f64>() + few).sqrt().hypot(doubt::LEAST_MISFIT).min(1.0);
     for &service in open.iter().filter(|&&service| study.waits(service, &draft)) {
         if let Room::AtLeast(size) = rooms[service] {
-            doubt.unseen.push((limit(service), size));
+            doubt.unseen.push(Unseen::new(limit(service), size));
         }
     }
+    doubt.fitted = fitted;
     if let Some((map, seen)) = (!seen.closed).then(|| crowds::of_timeline(timeline)).flatten() {
         (parts.crowds, doubt.crowds) = (Some(map), doubt::spell_doubt(seen));
     }
     parts.doubt = Some(doubt);
-    let epoch = |slow: &std::ops::Range<f64>| slow.start + timeline.origin..slow.end + timeline.origin;
-    let slow = spells.iter().map(|it| it.iter().flat_map(|it| &it.slow).map(epoch).collect()).collect();
+    let epoch =
+        |slow: &std::ops::Range<f64>| slow.start + timeline.origin..slow.end + timeline.origin;
+    let slow =
+        spells.iter().map(|it| it.iter().flat_map(|it| &it.slow).map(epoch).collect()).collect();
     let (offsets, warnings) = (vec![0.0; seen.tiers.len()], study.warnings(&draft, &comparison));
-    Ok(Learned { system: System::new(parts)?, comparison, offsets, slow, unknown, warnings })
+    let (system, unknown) = (with_a_ceiling(System::new(parts)?)?, study.unknown());
+    Ok(Learned { system, comparison, offsets, slow, unknown, warnings })
 }

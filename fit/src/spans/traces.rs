@@ -57,8 +57,6 @@ pub(super) struct Operation {
 pub struct Traces {
     /// The share of all requests that it holds.
     pub sampled: f64,
-    /// Services, each with the workers of one replica.
-    pub workers: Vec<(String, u32)>,
     /// Services, each with the tier on whose cores it runs.
     pub places: Vec<(String, String)>,
     pub(super) services: Vec<String>,
@@ -72,7 +70,8 @@ pub struct Traces {
 
 /// The places of the calls from `first` up to `end` that none of those made.
 pub(super) fn siblings(calls: &[Call], first: usize, end: usize) -> impl Iterator<Item = usize> {
-    let next = move |at: &usize| Some(at + 1 + calls[*at].descendants as usize).filter(|at| *at < end);
+    let next =
+        move |at: &usize| Some(at + 1 + calls[*at].descendants as usize).filter(|at| *at < end);
     std::iter::successors(Some(first).filter(|at| *at < end), next)
 }
 
@@ -96,8 +95,7 @@ impl Traces {
             return Err(Error::Unusable("a call lacks its times, or refers to nothing".into()));
         }
         let (services, operations, classes) = naming::settle(services, operations, &mut calls);
-        let (workers, places) = Default::default();
-        Ok(Self { sampled: 1.0, workers, places, services, operations, classes, nodes, calls })
+        Ok(Self { sampled: 1.0, places: Vec::new(), services, operations, classes, nodes, calls })
     }
 
     /// The names of the services.
@@ -107,7 +105,12 @@ impl Traces {
 
     /// The names of the classes, and the requests in the order of their ends.
     pub fn requests(&self) -> (Vec<String>, Vec<Entry>) {
-        let entry = |call: &Call| Entry::new(call.end(), call.duration.into(), call.operation as usize);
+        let entry = |call: &Call| Entry {
+            end: call.end(),
+            duration: call.duration.into(),
+            class: call.operation as usize,
+            failed: call.failed,
+        };
         let mut entries: Vec<Entry> = self.roots().map(|at| entry(&self.calls[at])).collect();
         entries.sort_unstable_by(|a, b| a.end.total_cmp(&b.end));
         (self.operations[..self.classes].iter().map(|each| each.name.clone()).collect(), entries)
@@ -131,7 +134,9 @@ impl Traces {
     pub(super) fn find(&self, flag: &str, name: &str) -> Result<usize, Error> {
         self.services.iter().position(|service| service == name).ok_or_else(|| {
             let all = self.services.join(", ");
-            Error::Unusable(format!("{flag} names \"{name}\", which is no service in the spans; those are {all}"))
+            Error::Unusable(format!(
+                "{flag} names \"{name}\", which is no service in the spans; those are {all}"
+            ))
         })
     }
 }

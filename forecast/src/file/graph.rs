@@ -63,6 +63,7 @@ impl StepEntry {
             Step::Call(call) => Self {
                 call: Some(graph.operations[call.operation].name.clone()),
                 times: Some(call.times).filter(|times| *times != 1.0),
+                scv: Some(call.scv).filter(|scv| *scv > 0.0),
                 timeout: call.retry.timeout,
                 retries: Some(call.retry.retries).filter(|retries| *retries > 0),
                 backoff: Some(call.retry.backoff).filter(|pause| *pause > 0.0),
@@ -88,7 +89,7 @@ impl StepEntry {
             (None, None, _, Some(steps)) if no_call && no_spread => {
                 Step::Parallel(steps.iter().map(|step| step.step(graph)).collect::<Result<_, _>>()?)
             }
-            (None, None, Some(name), None) if no_spread => {
+            (None, None, Some(name), None) if shape.is_none() => {
                 let mut call = Call::to(find(
                     "operation",
                     name,
@@ -98,13 +99,13 @@ impl StepEntry {
                     (self.times.unwrap_or(1.0), self.r#async == Some(true));
                 (call.retry.timeout, call.retry.retries) =
                     (self.timeout, self.retries.unwrap_or(0));
-                call.retry.backoff = self.backoff.unwrap_or(0.0);
+                (call.retry.backoff, call.scv) = (self.backoff.unwrap_or(0.0), scv.unwrap_or(0.0));
                 Step::Call(call)
             }
             _ => {
                 return Err(Error::Input(
-                    "a step is one of `work` or `wait`, with `scv`; `call`, with `times`, `timeout`, \
-                     `retries`, `backoff` or `async`; or `parallel`. Give each its own braces"
+                    "a step is one of `work` or `wait`, with `scv`; `call`, with `times`, `scv`, \
+                     `timeout`, `retries`, `backoff` or `async`; or `parallel`. Give each its own braces"
                         .into(),
                 ));
             }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 /// From the bottom up. A module may use those before it.
 const ORDER: &str = "error limits hints text number time csv load log series formats \
-                     assume unknown choose files select origin utilization completions \
+                     assume unknown choose files select origin utilization completions spans \
                      document align follow place overlap load_test source lib";
 
 fn check(path: &Path, module: &str) {

@@ -21,4 +21,5 @@ mod stations;
 
 pub(crate) use arrivals::Arrivals;
 pub use clock::Cue;
-pub(crate) use runner::{Outcome, Record, Runner};
+pub use runner::Record;
+pub(crate) use runner::{Outcome, Runner};

@@ -1,17 +1,17 @@
 //! A graph's operations as flat instructions.
 
-use crate::model::{Call, Graph, Operation, Retry, Sampler, Step};
+use crate::model::{Call, Graph, Operation, Retry, Sampler, Spread, Step};
 
 pub(super) enum Instruction {
     Work(f64, Sampler),
     Wait(f64, Sampler),
     /// Stays here until a try succeeds, or the last one fails.
     Call(usize, Retry),
-    /// A call that is only work at this service, where nothing can refuse or delay it. It is done
-    /// without a visit of its own, which keeps a row of tiers fast.
-    WorkAt(usize, f64, Sampler),
+    /// A call that is only work, of this operation and service, where nothing can refuse or delay it.
+    /// It is done without a visit of its own, which keeps a row of tiers fast.
+    WorkAt([usize; 2], f64, Sampler),
     /// Draws how many times the loop that follows is run.
-    Count(f64),
+    Count(f64, Sampler),
     /// Leaves the loop for this place, if its count is used up.
     CountDown(usize),
     /// Goes on by this chance, and else to that place.
@@ -67,7 +67,7 @@ impl Program {
         let at_once = graph.services[*service].workers.is_none() && call.retry.timeout.is_none();
         let instruction = match &steps[..] {
             [Step::Work(mean, spread)] if at_once && *mean > 0.0 => {
-                Instruction::WorkAt(*service, *mean, spread.sampler())
+                Instruction::WorkAt([call.operation, *service], *mean, spread.sampler())
             }
             _ => Instruction::Call(call.operation, call.retry),
         };
@@ -81,9 +81,9 @@ impl Program {
             Step::Work(0.0, _) | Step::Wait(0.0, _) => {}
             Step::Work(mean, spread) => self.code.push(Instruction::Work(*mean, spread.sampler())),
             Step::Wait(mean, spread) => self.code.push(Instruction::Wait(*mean, spread.sampler())),
-            Step::Call(call) if call.times == 1.0 => self.call_once(call, graph),
+            Step::Call(call) if call.is_made_once() => self.call_once(call, graph),
             Step::Call(call) => {
-                self.code.push(Instruction::Count(call.times));
+                self.code.push(Instruction::Count(call.times, Spread::Scv(call.scv).sampler()));
                 self.block(
                     Instruction::CountDown,
                     |p| p.call_once(call, graph),

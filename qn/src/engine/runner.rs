@@ -26,21 +26,42 @@ pub(crate) enum Outcome {
 
 /// One call that has ended.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Record {
-    /// Its request's place in the order of arrival, and the place of its class.
-    pub(crate) request: usize,
+#[non_exhaustive]
+pub struct Record {
+    /// Its request's place in the order of arrival.
+    pub request: usize,
     pub(crate) class: usize,
     /// Whether it is the request itself.
-    pub(crate) is_request: bool,
+    pub is_request: bool,
     pub(crate) service: usize,
     pub(crate) outcome: Outcome,
-    /// When it was made, got a worker, and ended.
-    pub(crate) start: f64,
-    pub(crate) admitted: f64,
-    pub(crate) end: f64,
-    /// The work that it was drawn, and the seconds that it spent at the cores for that.
-    pub(crate) work: f64,
-    pub(crate) at_cores: f64,
+    /// The place of its operation. One past the graph's stands for the pool round all of it.
+    pub operation: u32,
+    /// The place of its replica among those of all services.
+    pub replica: u32,
+    /// Tells it from the request's other calls; 0 if it is only work, and so makes none.
+    pub id: u32,
+    /// That of the call that made it.
+    pub parent: u32,
+    /// When it was made.
+    pub start: f64,
+    /// When it got a worker.
+    pub admitted: f64,
+    /// When it ended.
+    pub end: f64,
+    /// The work that it was drawn.
+    pub work: f64,
+    /// The seconds that it spent at the cores for that.
+    pub at_cores: f64,
+    /// The seconds of its own waits.
+    pub waited: f64,
+}
+
+impl Record {
+    /// Whether it was refused, or a call of its own failed for good.
+    pub fn failed(&self) -> bool {
+        self.outcome != Outcome::Done
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,8 +81,8 @@ struct Visit {
     replica: usize,
     role: Role,
     caller: u32,
-    /// The work that it is having done: its service if that is not its own, its start and its amount.
-    working: (Option<usize>, f64, f64),
+    /// The work that it is having done: the operation and replica if not its own, its start and its amount.
+    working: (Option<[u32; 2]>, f64, f64),
     /// Tells it from an earlier visit in the same place, whose time-out may still be set.
     serial: u32,
     /// What is left of a loop, the tries that have failed, and the branches that are running.
@@ -232,7 +253,9 @@ impl Runner {
     fn call(&mut self, operation: usize, caller: u32, record: Record, mut random: Pcg64Mcg) -> u32 {
         let ((next, service), now) = (self.program.starts[operation], self.now());
         let replica = self.replicas.pick(service, random.random(), &self.stations.all);
-        let record = Record { service, start: now, admitted: now, ..record };
+        let [operation, id] = [operation as u32, self.begun as u32 | 1 << 31];
+        let record = Record { service, operation, id, start: now, admitted: now, ..record };
+        let record = Record { replica: replica as u32, ..record };
         self.begin(record, random, [next, replica], Role::Call, caller)
     }
 
@@ -253,17 +276,20 @@ impl Runner {
     #[inline(always)]
     fn worked(&mut self, who: u32, see: &mut impl FnMut(&Record)) -> Option<u32> {
         let Visit { record, working: (callee, start, work), .. } = &mut self.visits[who as usize];
-        let (&mut Record { request, class, .. }, start, end) =
+        let (&mut Record { request, class, id, .. }, start, end) =
             (&mut *record, *start, self.stations.now);
         match *callee {
             None => {
                 (record.work, record.at_cores) =
                     (record.work + *work, record.at_cores + end - start)
             }
-            Some(service) => see(&Record {
+            Some([operation, replica]) => see(&Record {
                 request,
                 class,
-                service,
+                service: self.program.starts[operation as usize].1,
+                operation,
+                replica,
+                parent: id,
                 start,
                 admitted: start,
                 end,
@@ -280,7 +306,7 @@ impl Runner {
         &mut self,
         who: u32,
         replica: usize,
-        callee: Option<usize>,
+        callee: Option<[u32; 2]>,
         work: f64,
     ) -> Option<u32> {
         self.visits[who as usize].working = (callee, self.stations.now, work);
@@ -293,27 +319,29 @@ impl Runner {
     #[inline(always)]
     fn step(&mut self, who: u32, see: &mut impl FnMut(&Record)) -> Option<u32> {
         let (visit, now) = (&mut self.visits[who as usize], self.stations.now);
-        let Record { request, class, .. } = visit.record;
+        let Record { request, class, id, .. } = visit.record;
         visit.next += 1;
         match self.program.code[visit.next - 1] {
             Instruction::Work(mean, ref spread) => {
                 let (work, replica) = (mean * spread.draw(&mut visit.random), visit.replica);
                 return self.submit(who, replica, None, work);
             }
-            Instruction::WorkAt(service, mean, ref spread) => {
+            Instruction::WorkAt([operation, service], mean, ref spread) => {
                 let replica =
                     self.replicas.pick(service, visit.random.random(), &self.stations.all);
                 let work = mean * spread.draw(&mut visit.random);
-                return self.submit(who, replica, Some(service), work);
+                return self.submit(who, replica, Some([operation as u32, replica as u32]), work);
             }
             Instruction::Wait(mean, ref spread) => {
-                self.stations.timers.push(now + mean * spread.draw(&mut visit.random), who.into());
+                let wait = mean * spread.draw(&mut visit.random);
+                visit.record.waited += wait;
+                self.stations.timers.push(now + wait, who.into());
                 return None;
             }
             Instruction::Call(operation, retry) => {
                 let (random, record) = (
                     Pcg64Mcg::new(visit.random.random()),
-                    Record { request, class, ..Record::default() },
+                    Record { request, class, parent: id, ..Record::default() },
                 );
                 let callee = self.call(operation, who, record, random);
                 if let Some(timeout) = retry.timeout {
@@ -321,7 +349,8 @@ impl Runner {
                 }
                 return self.admit(callee, see);
             }
-            Instruction::Count(times) => {
+            Instruction::Count(times, ref spread) => {
+                let times = times * spread.draw(&mut visit.random);
                 visit.count = (times + visit.random.random::<f64>()) as u32
             }
             Instruction::CountDown(after) if visit.count == 0 => visit.next = after,
@@ -331,7 +360,7 @@ impl Runner {
             Instruction::Fork { joined, after } => {
                 let (random, record) = (
                     Pcg64Mcg::new(visit.random.random()),
-                    Record { request, class, ..Record::default() },
+                    Record { request, class, id, ..Record::default() },
                 );
                 let place = [std::mem::replace(&mut visit.next, after), visit.replica];
                 visit.branches += u32::from(joined);
@@ -367,6 +396,7 @@ impl Runner {
                 let maker = &mut self.visits[caller as usize];
                 maker.record.work += record.work;
                 maker.record.at_cores += record.at_cores;
+                maker.record.waited += record.waited;
                 if record.outcome != Outcome::Done {
                     maker.record.outcome = Outcome::Failed;
                 }

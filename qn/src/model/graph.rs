@@ -69,6 +69,8 @@ pub struct Call {
     pub operation: usize,
     /// 2.5 is twice, and a third time by an even chance.
     pub times: f64,
+    /// If above 0, that number is first drawn from a Gamma distribution that varies so much.
+    pub scv: f64,
     /// Whether the caller goes on without the reply.
     pub asynchronous: bool,
     /// When it gives up, and whether it tries again.
@@ -105,7 +107,11 @@ impl Retry {
 impl Call {
     /// One call, waited for however long it takes.
     pub fn to(operation: usize) -> Self {
-        Self { operation, times: 1.0, asynchronous: false, retry: Retry::default() }
+        Self { operation, times: 1.0, scv: 0.0, asynchronous: false, retry: Retry::default() }
+    }
+
+    pub(crate) fn is_made_once(&self) -> bool {
+        self.times == 1.0 && self.scv == 0.0
     }
 }
 
@@ -135,6 +141,9 @@ impl Step {
             Self::Call(call) if call.operation >= operations => Some("it calls nothing".into()),
             Self::Call(call) if !(0.0..=1e6).contains(&call.times) => {
                 Some("a call is made from 0 to a million times".into())
+            }
+            Self::Call(call) if !(0.0..=100.0).contains(&call.scv) => {
+                Some("the scv of a call's times lies from 0 to 100".into())
             }
             Self::Call(call) => call.retry.check().err().map(|error| error.to_string()),
             _ => None,

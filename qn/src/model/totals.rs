@@ -46,7 +46,7 @@ fn row_spread(graph: &Graph, entry: usize) -> Option<Spread> {
                 reached = tier
             }
             Step::Wait(_, Spread::Scv(0.0)) => reached = Some(usize::MAX),
-            Step::Call(call) if call.times == 1.0 => left.extend(steps(call.operation)),
+            Step::Call(call) if call.is_made_once() => left.extend(steps(call.operation)),
             _ => return None,
         }
     }

@@ -17,7 +17,7 @@ mod time_scales;
 
 pub use crate::engine::Cue;
 pub(crate) use path::Path;
-pub use replay::{Replayed, replay};
+pub use replay::{Replayed, replay, replay_calls};
 pub use simulation::{Answered, Interval, Simulation};
 pub use sketch::sketch;
 pub(crate) use tally::{Tally, summarise};

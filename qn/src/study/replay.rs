@@ -23,27 +23,37 @@ pub fn replay(
     cues: &[(f64, Cue)],
     seed: u64,
 ) -> Replayed {
-    let (routes, last_class) = (Routes::of(system), system.classes.len().saturating_sub(1));
-    let known = arrivals.iter().map(|&(time, class)| (time, class.min(last_class))).collect();
-    let mut runner = Runner::new(system, &routes, Arrivals::logged(known), seed);
-    let (mut durations, mut marks) = (vec![0.0; arrivals.len()], Vec::new());
-    let mut drawn = vec![0.0; system.tiers.len()];
-    let mut note = |record: &Record| {
+    let (mut durations, mut drawn) = (vec![0.0; arrivals.len()], vec![0.0; system.tiers.len()]);
+    let routes = Routes::of(system);
+    let marks = replay_calls(system, arrivals, cues, seed, &mut |record| {
         if record.is_request {
             durations[record.request] = record.end - record.start;
         }
-        routes.graph.services[record.service]
-            .tier
-            .into_iter()
-            .for_each(|tier| drawn[tier] += record.work);
-    };
+        let tier = routes.graph.services[record.service].tier;
+        tier.into_iter().for_each(|tier| drawn[tier] += record.work);
+    });
+    Replayed { durations, marks, drawn }
+}
+
+/// The same, showing each call as it ends. It gives only the marks.
+pub fn replay_calls(
+    system: &System,
+    arrivals: &[(f64, usize)],
+    cues: &[(f64, Cue)],
+    seed: u64,
+    see: &mut impl FnMut(&Record),
+) -> Vec<Vec<f64>> {
+    let (routes, last_class) = (Routes::of(system), system.classes.len().saturating_sub(1));
+    let known = arrivals.iter().map(|&(time, class)| (time, class.min(last_class))).collect();
+    let (mut runner, mut marks) =
+        (Runner::new(system, &routes, Arrivals::logged(known), seed), Vec::new());
     for &(time, cue) in cues {
-        runner.run_until(time, &mut note);
+        runner.run_until(time, see);
         match cue {
             Cue::Mark => marks.push(runner.busy_times()),
             _ => runner.obey(cue),
         }
     }
-    runner.run_until(f64::INFINITY, &mut note);
-    Replayed { durations, marks, drawn }
+    runner.run_until(f64::INFINITY, see);
+    marks
 }
