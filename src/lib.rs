@@ -34,11 +34,12 @@ mod withheld;
 
 pub use burstcast_fit::Percentile;
 pub use burstcast_forecast::{
-    CompareQuestion, Comparison, Forecast, Measured, Point, Question, SizeQuestion, Sizing,
+    CompareQuestion, Comparison, Fleet, Forecast, Measured, Point, Question, RunsOut, SizeQuestion,
+    Sizing,
 };
 pub use burstcast_ingest::Hints;
 pub use burstcast_qn::scenario;
-pub use burstcast_qn::sizing::{ServiceLevel, Target};
+pub use burstcast_qn::sizing::{ServiceLevel, Target, Terms};
 pub use burstcast_qn::{
     Balance, Class, Concern, Cost, Discipline, Job, Limit, Load, LoadKind, Map, Network, Options,
     Parts, Severity, Solution, Spread, System, Tier, Warning,

@@ -141,8 +141,8 @@ impl Model {
     }
 
     /// The loads that the report quotes, unless they are among `loads`: now, and the limit.
-    fn quoted(&self, loads: &[Load], kind: LoadKind, capacity: f64) -> Vec<Load> {
-        let both = self.basis.now(kind).into_iter().chain([kind.of(capacity)]);
+    fn quoted(&self, loads: &[Load], now: Option<Load>, limit: Load) -> Vec<Load> {
+        let both = now.into_iter().chain([limit]);
         sorted(
             both.filter(|load| !loads.contains(load) && self.system.check_load(*load).is_ok())
                 .collect(),
@@ -285,7 +285,7 @@ impl Model {
         let bounded = forecast.capacity.as_ref().and_then(|sizing| sizing.sla.percentile());
         for_plots.percentiles.retain(|level| *level == 95.0 || Some(*level) == bounded);
         if question.plots {
-            let quoted = self.quoted(&loads, kind, capacity);
+            let quoted = self.quoted(&loads, forecast.now(kind), kind.of(capacity));
             let filling = self.filling(&loads, &quoted, kind, capacity);
             let between = Purpose::Plotted(loads.len());
             forecast.filling = self.points(&filling, &for_plots, between, &|| ())?;

@@ -5,6 +5,7 @@
 //! serialized form is the program's JSON. Nothing here reads or writes a file.
 
 mod backtest;
+mod cheapest;
 mod compare;
 mod correction;
 mod delay;
@@ -12,6 +13,7 @@ mod evidence;
 mod file;
 mod fitting;
 mod forecast;
+mod growth;
 mod histogram;
 mod load_test;
 mod model;
@@ -23,9 +25,11 @@ mod sizing;
 mod traffic;
 mod trust;
 
+pub use cheapest::{Fleet, Pods};
 pub use compare::{CompareQuestion, Comparison, CostChange, Difference, Setting, Slowdown};
 pub use evidence::{Evidence, Generator, Log};
 pub use forecast::Question;
+pub use growth::{Addition, Due, RunsOut};
 pub use histogram::Histogram;
 pub use model::Model;
 pub use results::{

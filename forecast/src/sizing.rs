@@ -2,7 +2,7 @@
 
 use crate::trust::NEARLY;
 use crate::{Costliest, Error, Gate, GivesWay, Model, Sizing};
-use burstcast_qn::sizing::{Capacity, Fix, ServiceLevel, Sizer, Target};
+use burstcast_qn::sizing::{Capacity, Fix, ServiceLevel, Sizer, Target, Terms};
 use burstcast_qn::{Limit, LimitUse, Load, LoadKind, Options, Solution, System};
 
 /// A tier under this utilization gives way by its bursts, if they make most of its queue.
@@ -27,6 +27,12 @@ pub struct SizeQuestion {
     pub cautious: bool,
     /// Whether to rank the remedies, which takes a second or two.
     pub remedies: bool,
+    /// Whether to find the cheapest fleet for that load.
+    pub cheapest: bool,
+    /// The share by which the peak grows in a month. The capacity must be a rate.
+    pub growth: Option<f64>,
+    /// The prices and the rules for both.
+    pub terms: Terms,
 }
 
 pub(crate) fn assumed_level(system: &System) -> Result<ServiceLevel, Error> {
@@ -108,7 +114,7 @@ fn gives_way(system: &System, burst: &Solution, mva: &Solution) -> Option<GivesW
 }
 
 impl Model {
-    fn gate(&self, load: Load, sizer: &Sizer) -> Result<Gate, Error> {
+    pub(crate) fn gate(&self, load: Load, sizer: &Sizer) -> Result<Gate, Error> {
         let solution =
             self.system.solve(&[load], sizer.options(), &|| ())?.pop().unwrap_or_default();
         let target = sizer.tightest(&solution).clone();
@@ -203,6 +209,11 @@ impl Model {
         }
         let sizer = Sizer::new(targets.clone(), kind, options)?;
         sizer.check(system)?;
+        let buy = |load: &Load| self.cheapest(*load, &sizer, question, options);
+        let cheapest = question.cheapest.then(|| {
+            buy(asked.first().ok_or(Error::Request("a fleet is for one load; give one".into()))?)
+        });
+        let cheapest = cheapest.transpose()?;
         // MVA knows no classes.
         let overall =
             Sizer::new(targets.iter().map(|target| target.level.into()).collect(), kind, options)?;
@@ -228,7 +239,7 @@ impl Model {
         burst.sampling_users_interval = self.sampling_capacity(&targets, &burst, options)?;
         sizer.add_range(system, &mut burst)?;
         let mut sizing = Sizing::new(targets[0].level, burst, mva);
-        (sizing.sla_assumed, sizing.gate, sizing.busiest) = (!stated, gate, self.basis.busiest);
+        (sizing.sla_assumed, sizing.gate, sizing.busiest) = (!stated, gate, self.busiest());
         sizing.sla_class.clone_from(&targets[0].class);
         crate::load_test::overrule(&mut sizing, &targets, self.seen());
         advance(0.2);
@@ -244,14 +255,14 @@ impl Model {
             sizing.gives_way = gives_way(system, &burst, &at(&means, &Options::default())?);
             sizing.unseen_limit = self.unseen_limit(burst.throughput);
             sizing.trust = self.trust(load, burst.throughput, sizing.burst.largest_doubt);
-            sizing.headroom = self.basis.busiest.map(|busiest| burst.throughput / busiest.rate);
+            sizing.headroom = sizing.busiest.map(|busiest| burst.throughput / busiest.rate);
         }
         sizing.slas = if targets.len() > 1 { targets } else { Vec::new() };
         if let Some(gate) = &mut sizing.gate {
             let safe = sizing.burst.interval().map_or(sizing.burst.load, |[low, _]| low);
             gate.by_caution = gate.meets && question.cautious && gate.load > safe;
             let misses = gate.target.as_ref().is_some_and(|t| gate.time >= t.level.limit());
-            if gate.by_caution || (!gate.meets && misses) {
+            if cheapest.is_none() && (gate.by_caution || (!gate.meets && misses)) {
                 let safe = question.cautious.then_some(safe);
                 gate.fixes = self.fixes(&sizer, gate.load, sizing.burst.load, safe)?;
             }
@@ -260,6 +271,8 @@ impl Model {
         if question.remedies && (sizing.burst.is_found() || sizing.burst.load.amount() == 0.0) {
             sizing.remedies = Some(sizer.remedies(system, &sizing.burst)?);
         }
+        let runs_out = |growth| self.runs_out(growth, &sizing.burst, &sizer, &question.terms);
+        (sizing.runs_out, sizing.cheapest) = (question.growth.map(runs_out).transpose()?, cheapest);
         advance(0.5);
         Ok(sizing)
     }

@@ -1,6 +1,6 @@
 //! The load that a system has today: its peak, and the shape of its busiest day.
 
-use crate::{Error, Model};
+use crate::{Busiest, Error, Model};
 use burstcast_fit::Sampling;
 use burstcast_qn::Load;
 use burstcast_qn::scenario::Scenario;
@@ -52,7 +52,11 @@ impl Traffic {
 impl Model {
     /// Today's peak in requests a second: as stated, or else that of the trace.
     pub fn peak(&self) -> Option<f64> {
-        self.traffic.peak.or(self.basis.busiest.map(|busiest| busiest.rate))
+        self.busiest().map(|busiest| busiest.rate)
+    }
+
+    pub(crate) fn busiest(&self) -> Option<Busiest> {
+        self.traffic.peak.map(|rate| Busiest { rate, seconds: 0.0 }).or(self.basis.busiest)
     }
 
     /// The same model, where the real peak is one that the trace did not hold.

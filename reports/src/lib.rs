@@ -11,6 +11,7 @@ mod html;
 pub mod layers;
 mod learned;
 mod method;
+mod planning;
 mod plots;
 mod report;
 pub mod scenario;

@@ -6,7 +6,7 @@ use crate::plots::{Figure, curves, dispersion, level, remedies, replay, timeline
 use crate::slider::{Slider, slider};
 use crate::table::Table;
 use crate::units::{percent, round_time, time};
-use crate::{Error, classes, csv, html, json, tables, trust, verdict};
+use crate::{Error, classes, csv, html, json, planning, tables, trust, verdict};
 use burstcast_forecast::{Forecast, Input, Observed, Point, Sizing, TierResult};
 use serde::Serialize;
 
@@ -31,6 +31,7 @@ struct Page<'a> {
     asked: Option<String>,
     tiles: Vec<Tile>,
     capacity: Option<Capacity>,
+    answers: Vec<planning::Answer>,
     doubts: Vec<String>,
     warnings: Vec<burstcast_qn::Warning>,
     diagram: Diagram,
@@ -125,6 +126,7 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
             .as_ref()
             .map(|sizing| capacity(forecast, sizing))
             .transpose()?,
+        answers: forecast.capacity.iter().flat_map(planning::answers).collect(),
         doubts: trust::doubts(forecast).into_iter().chain(trust::assumed(forecast)).collect(),
         warnings: crate::text::weighty(&forecast.warnings),
         diagram: diagram(forecast),

@@ -3,7 +3,7 @@
 use crate::table::Table;
 use crate::text::{headline, list, paragraph, section};
 use crate::units::{number, percent, rate, time};
-use crate::{classes, learned, tables, trust, verdict};
+use crate::{classes, learned, planning, tables, trust, verdict};
 use burstcast_forecast::{Forecast, Point, Sizing};
 use burstcast_qn::Warning;
 use burstcast_qn::open::Answer;
@@ -51,6 +51,7 @@ pub fn forecast(forecast: &Forecast) -> String {
     let traced =
         forecast.replay.is_some() || forecast.tiers.iter().any(|tier| tier.observed.is_some());
     let mut parts = vec![opening(&verdict::sentences(forecast))];
+    parts.extend(forecast.capacity.iter().flat_map(planning::answers).map(|answer| answer.text()));
     let confidence = [trust::checks(forecast), trust::doubts(forecast)].concat();
     parts.extend(section("How far to trust it", &confidence));
     parts.push(tables::forecast_with_errors(&points).text());
@@ -100,7 +101,12 @@ pub fn sizing(sizing: &Sizing) -> String {
     sentences.push(verdict::capacity(sizing));
     sentences.extend(verdict::limits(sizing));
     sentences.extend(sizing.trust.iter().flat_map(trust::reach));
-    let mut parts = vec![opening(&sentences)];
+    let mut parts = Vec::from_iter(planning::answers(sizing).iter().map(planning::Answer::text));
+    parts.extend(if parts.is_empty() {
+        Some(opening(&sentences))
+    } else {
+        section("The fleet as it is today", &sentences)
+    });
     parts.extend(fixes(sizing));
     if let Some(remedies) = sizing
         .remedies

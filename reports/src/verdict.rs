@@ -22,6 +22,7 @@ pub(crate) fn level_of(level: ServiceLevel, class: Option<&str>) -> String {
 /// Such as "your busiest five minutes".
 pub(crate) fn busiest(Busiest { seconds, .. }: Busiest) -> String {
     match seconds {
+        0.0 => "your stated peak".into(),
         270.0..=330.0 => "your busiest five minutes".into(),
         _ => format!("your busiest {}", round_time(seconds.round())),
     }

@@ -2,7 +2,9 @@
 
 use super::files::{command_line, write_report};
 use super::output::{Failure, note, print, print_json, warn};
+use super::planning::Planning;
 use super::values::{self, DEFAULT_SEED, Rate, Rates, Users};
+use super::what_if::Changes;
 use burstcast::{Forecast, Model, Question, Severity, SizeQuestion, Sizing, Target, Warning};
 use burstcast_reports::{Versioned, printable, terminal};
 use std::path::{Path, PathBuf};
@@ -99,9 +101,11 @@ pub fn confirmed(met: bool, warnings: &[Warning]) -> Result<(), Failure> {
     }
 }
 
-/// Fails if the stated load, or even a lone request, misses a stated level.
+/// Fails if the stated load, or even a lone request, misses a stated level; or, where a fleet was
+/// asked for, if there is none.
 pub fn gate(sizing: &Sizing, warnings: &[Warning]) -> Result<(), Failure> {
     match &sizing.gate {
+        _ if let Some(fleet) = &sizing.cheapest => confirmed(fleet.meets, warnings),
         Some(gate) => confirmed(gate.meets, warnings),
         None if sizing.burst.load.amount() == 0.0 && !sizing.sla_assumed => Err(Failure::Missed),
         None => Ok(()),
@@ -134,18 +138,27 @@ pub struct Reporting {
     /// Write report.html, its plots, model.toml, result.json and forecast.csv into this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+
+    #[command(flatten)]
+    planning: Planning,
 }
 
 impl Reporting {
     /// Adds what the flags ask for. A `verdict` needs the capacity, and so does a report.
-    pub fn extend(&self, question: &mut Question, verdict: bool) {
+    pub fn extend(
+        &self,
+        question: &mut Question,
+        verdict: bool,
+        model: &Model,
+        changes: &Changes,
+    ) -> Result<(), Failure> {
         question.options.exact = self.exact;
         question.plots = self.out.is_some();
         let bounded = self.sla.iter().filter_map(|target| target.level.percentile());
         let plotted = question.plots.then_some(95.0);
         bounded.chain(plotted).for_each(|level| ask_for_percentile(question, level));
         let stated = !self.sla.is_empty();
-        if verdict || question.plots || stated {
+        if verdict || question.plots || stated || self.planning.is_asked() {
             let mut size = SizeQuestion::default();
             (size.targets, size.cautious) = (self.sla.clone(), self.cautious);
             size.remedies = question.plots || stated;
@@ -153,8 +166,11 @@ impl Reporting {
                 (size.users, size.rate) =
                     (question.users.first().copied(), question.rates.first().copied());
             }
+            self.planning.extend(&mut size, model, changes)?;
+            question.open |= size.open;
             question.size = Some(size);
         }
+        Ok(())
     }
 
     /// Writes the report, then prints the forecast. `source` is the model's own file, which a

@@ -9,6 +9,7 @@ mod layers;
 mod man;
 mod output;
 mod plan;
+mod planning;
 mod progress;
 mod queue;
 mod read;

@@ -271,7 +271,7 @@ pub fn run(args: Args) -> Result<(), Failure> {
         let model = args.changes.apply(model)?;
         let mut question = args.asking.question(&model)?;
         ask_for_percentile(&mut question, 95.0);
-        args.reporting.extend(&mut question, !args.asking.json);
+        args.reporting.extend(&mut question, !args.asking.json, &model, &args.changes)?;
         advance(0.4);
         let forecast = model.forecast_with_progress(&question, &|share| advance(0.6 * share));
         Ok::<_, Failure>((model, forecast.map_err(failure)?))

@@ -2,6 +2,7 @@
 
 use super::asking::{failure, gate, per_second};
 use super::output::{Failure, print, print_json, warn};
+use super::planning::Planning;
 use super::progress::with_progress;
 use super::values::{self, DEFAULT_SEED, Rate};
 use super::what_if::WhatIf;
@@ -12,7 +13,9 @@ use burstcast_reports::{Versioned, terminal};
 #[command(after_help = "Examples:
   burstcast size report/model.toml --sla 'p95<1s'
   burstcast size report/model.toml --sla 'mean<200ms' --users 120
-  burstcast size report/model.toml --sla '/search:p95<1s' --rate 300 --cautious")]
+  burstcast size report/model.toml --sla '/search:p95<1s' --rate 300 --cautious
+  burstcast size report/model.toml --sla 'p95<1s' --rate 3x --cheapest --spare 1
+  burstcast size report/model.toml --sla 'p95<1s' --growth 6%/month")]
 pub struct Args {
     /// A service level, such as 'p95<1s', 'mean<200ms' or, for one class, '/search:p95<1s'. All
     /// that are given must be met
@@ -49,6 +52,9 @@ pub struct Args {
 
     #[command(flatten)]
     what_if: WhatIf,
+
+    #[command(flatten)]
+    planning: Planning,
 }
 
 #[derive(serde::Serialize)]
@@ -63,7 +69,9 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let (mut question, mut options) = (SizeQuestion::default(), Options::default());
     (question.targets, question.users) = (args.sla, args.users);
     question.rate = args.rate.map(|rate| per_second(rate, &model)).transpose()?;
-    (question.open, question.cautious, question.remedies) = (args.open, args.cautious, true);
+    (question.open, question.cautious) = (args.open, args.cautious);
+    args.planning.extend(&mut question, &model, &args.what_if.changes)?;
+    question.remedies = !args.planning.is_asked();
     (options.exact, options.seed) = (args.exact, args.seed);
     let sizing = with_progress(|advance| model.size_with_progress(&question, &options, advance))
         .map_err(failure)?;

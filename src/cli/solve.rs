@@ -21,7 +21,7 @@ pub struct Args {
 pub fn run(Args { what_if, asking, reporting }: Args) -> Result<(), Failure> {
     let model = what_if.model()?;
     let mut question = asking.question(&model)?;
-    reporting.extend(&mut question, false);
+    reporting.extend(&mut question, false, &model, &what_if.changes)?;
     let forecast = with_progress(|advance| model.forecast_with_progress(&question, advance))
         .map_err(failure)?;
     reporting.finish(&asking, &model, &forecast, Some(what_if.path()))

@@ -139,6 +139,22 @@ pub fn load(text: &str) -> Result<Rate, String> {
     parsed.map_err(|hint| hint + ", or a multiple of the peak such as 3x")
 }
 
+/// The share by which a load grows in a month, from `6%/month`, `1.5%/week` or `80%/year`.
+pub fn growth(text: &str) -> Result<f64, String> {
+    let hint = "write a growth above zero, such as 6%/month, 1.5%/week or 80%/year";
+    let (percent, unit) = text.trim().split_once("%/").ok_or(hint)?;
+    let in_a_month = match unit {
+        "day" => 365.25 / 12.0,
+        "week" => 365.25 / 84.0,
+        "month" => 1.0,
+        "quarter" => 1.0 / 3.0,
+        "year" => 1.0 / 12.0,
+        _ => f64::NAN,
+    };
+    let growth = ((positive(percent).map_err(|_| hint)? / 100.0).ln_1p() * in_a_month).exp_m1();
+    if growth.is_normal() { Ok(growth) } else { Err(hint.into()) }
+}
+
 pub fn user_count(text: &str) -> Result<u32, String> {
     let limit = Network::MAX_USERS;
     if non_negative(text).is_ok_and(|users| users > f64::from(limit)) {

@@ -119,7 +119,7 @@ pub struct WhatIf {
     limits: Limits,
 
     #[command(flatten)]
-    changes: Changes,
+    pub changes: Changes,
 }
 
 impl WhatIf {

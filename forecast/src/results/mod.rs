@@ -123,7 +123,10 @@ impl Forecast {
                 let cycle = self.think + self.replay.as_ref()?.measured.response_time;
                 Some(kind.of((self.busiest?.rate * cycle).round().max(1.0)))
             }
-            _ => Some(Load::Rate(self.busiest?.rate)),
+            _ => {
+                let stated = self.capacity.as_ref().and_then(|sizing| sizing.busiest);
+                Some(Load::Rate(stated.or(self.busiest)?.rate))
+            }
         }
     }
 

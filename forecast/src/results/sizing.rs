@@ -26,7 +26,7 @@ pub struct Sizing {
     /// of the range is then what the trace proves.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unseen_limit: Option<UnseenLimit>,
-    /// The trace's busiest time.
+    /// The trace's busiest time, or else the peak that was stated.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub busiest: Option<Busiest>,
     /// The throughput at the capacity over that in the busiest time.
@@ -47,6 +47,12 @@ pub struct Sizing {
     /// Whether a stated load meets the level.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gate: Option<Gate>,
+    /// The cheapest fleet for that load, when that was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cheapest: Option<crate::Fleet>,
+    /// When a growing peak reaches the capacity, when that was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub runs_out: Option<crate::RunsOut>,
 }
 
 impl Sizing {
@@ -67,6 +73,8 @@ impl Sizing {
             gives_way: None,
             remedies: None,
             gate: None,
+            cheapest: None,
+            runs_out: None,
         }
     }
 }
@@ -193,7 +201,7 @@ pub struct Costliest {
 pub struct Busiest {
     /// Requests a second.
     pub rate: f64,
-    /// How long it was.
+    /// How long it was; 0 for a peak that was stated.
     pub seconds: f64,
 }
 

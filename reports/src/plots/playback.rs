@@ -3,7 +3,6 @@
 use super::axis::Axis;
 use super::canvas::GREY;
 use super::chart::{Mark, Shape, chart};
-use super::timeline::clock;
 use super::{Figure, tier_style};
 use crate::Error;
 use crate::method::{BURST, MVA};
@@ -11,6 +10,8 @@ use burstcast_qn::scenario::{Period, Playback};
 use plotters::style::RGBColor;
 use std::collections::BTreeMap;
 
+/// A longer scenario is told in hours.
+pub(crate) const IN_SECONDS: f64 = 7200.0;
 /// More lines than this cannot be told apart.
 const MOST_LINES: usize = 4;
 
@@ -40,8 +41,10 @@ pub(crate) fn scaled(timeline: &[Period]) -> Vec<&str> {
 pub(crate) fn figures(
     Playback { timeline, cautious, .. }: &Playback,
 ) -> Result<Vec<Figure>, Error> {
-    let (mut x, unit) = clock(timeline.last().map_or(1.0, |last| last.end));
-    x.title = x.title.replace("the trace", "the scenario");
+    let length = timeline.last().map_or(1.0, |last| last.end);
+    let (unit, name) = if length > IN_SECONDS { (3600.0, "hours") } else { (1.0, "seconds") };
+    let x =
+        Axis::counting(&format!("{name} into the scenario"), [length / unit]).until(length / unit);
     // A figure is of a whole period, or else of its end.
     let (middle, end) = (0.5, 1.0);
     type Series<'a> = &'a dyn Fn(&Period) -> (f64, [f64; 2]);

@@ -1,6 +1,7 @@
 //! A scenario and its ending in plain words.
 
 use super::Played;
+use crate::plots::playback::IN_SECONDS;
 use crate::units::{count, percent, roughly, round, round_time, time};
 use crate::verdict::{level_of, reliance, times};
 use burstcast_qn::Load;
@@ -46,7 +47,7 @@ impl Played<'_> {
     /// A time since the start, such as "90 s" or "14:05 h".
     pub(super) fn clock(&self, seconds: f64) -> String {
         let minutes = (seconds / 60.0).round() as u64;
-        match self.scenario.duration > 7200.0 && self.scenario.interval >= 60.0 {
+        match self.scenario.duration > IN_SECONDS && self.scenario.interval >= 60.0 {
             true => format!("{}:{:02} h", minutes / 60, minutes % 60),
             false => format!("{} s", round(seconds)),
         }
@@ -87,7 +88,7 @@ impl Played<'_> {
                         format!("is in trouble {span}, and then recovers at once")
                     }
                     false => format!(
-                        "recovers {} after the change at {}, and is in trouble {span}",
+                        "is in trouble {span}, and so recovers {} after the change at {}",
                         round_time(after),
                         self.clock(end - after)
                     ),

@@ -260,18 +260,14 @@ impl Stage<'_> {
         }
     }
 
-    /// The `others` are the runs at the ends of the model's range.
-    fn period(&self, at: usize, runs: &Runs, others: &[(Self, Vec<Vec<Row>>)]) -> Period {
+    /// The `others` are the runs at the ends of the model's range. So many of them, `alike`, have
+    /// the same places to wait in.
+    fn period(&self, at: usize, runs: &Runs, others: &[Vec<Vec<Row>>], alike: usize) -> Period {
         let [start, end] = self.scenario.period(at);
-        // Another system may have its places in another order, so they are found by name.
-        let across = |name: &str, figure: &dyn Fn(&Row, usize) -> f64| {
-            let values = |stage: &Self, runs: &Runs| {
-                let place = stage.places.iter().position(|place| place.name == name);
-                sorted(runs, at, |row| figure(row, place.unwrap_or(0)))
-            };
-            let own = values(self, runs);
+        let across = |others: &[Vec<Vec<Row>>], figure: &dyn Fn(&Row) -> f64| {
+            let own = sorted(runs, at, figure);
             let outside = (OUTSIDE * own.len() as f64) as usize;
-            let doubtful = others.iter().flat_map(|(stage, runs)| values(stage, runs));
+            let doubtful = others.iter().flat_map(|runs| sorted(runs, at, figure));
             let kept = own[outside..own.len() - outside].iter().copied().chain(doubtful);
             let mean = if own.is_empty() {
                 f64::INFINITY
@@ -280,9 +276,9 @@ impl Stage<'_> {
             };
             (mean, kept.fold([mean; 2], |[low, high], x| [low.min(x), high.max(x)]))
         };
-        let rate = |count: fn(&Row) -> f64| across("", &|row, _| count(row) / (end - start));
+        let rate = |count: fn(&Row) -> f64| across(others, &|row| count(row) / (end - start));
         let levels = &self.question.options.percentiles;
-        let mut times = (0..).map(|index| across("", &|row, _| row.percentiles[index]));
+        let mut times = (0..).map(|index| across(others, &|row| row.percentiles[index]));
         let times = Percentiles::new(levels, |_| times.next().unwrap_or_default());
         let mut period =
             Period { start, end, offered: rate(|row| row.arrived).0, ..Period::default() };
@@ -290,10 +286,11 @@ impl Stage<'_> {
         (period.failures, period.failures_interval) = rate(|row| row.failed);
         period.percentiles = times.map_levels(|_, time| time.0);
         period.percentile_intervals = times.map_levels(|_, time| time.1);
-        for place in self.places.iter().filter(|place| !place.name.is_empty()) {
+        for (index, place) in self.places.iter().enumerate().filter(|each| !each.1.name.is_empty())
+        {
             let name = || place.name.clone();
             let [replicas, queue, busy] =
-                [0, 1, 2].map(|part| across(&place.name, &|row, at| row.places[at][part]));
+                [0, 1, 2].map(|part| across(&others[..alike], &|row| row.places[index][part]));
             if place.service.is_some_and(|at| !self.routes.graph.services[at].name.is_empty()) {
                 period.replicas.insert(name(), replicas.0);
                 period.replica_intervals.insert(name(), replicas.1);
@@ -317,29 +314,29 @@ impl Scenario {
         self.check(system)?;
         question.options.check(&[])?;
         let stage = Stage::new(system, self, question)?;
-        let alternatives = system.alternatives(Load::Rate(self.peak()))?;
-        let others = alternatives.iter().map(|(_, other)| Stage::new(other, self, question));
-        let others = others.collect::<Result<Vec<_>, _>>()?;
+        let mut alternatives = system.alternatives(Load::Rate(self.peak()))?;
+        alternatives.sort_by_key(|(_, other)| other.limits() != system.limits());
+        let alike = alternatives.partition_point(|(_, other)| other.limits() == system.limits());
+        let stages = alternatives.iter().map(|(_, other)| Stage::new(other, self, question));
+        let stages = stages.collect::<Result<Vec<_>, _>>()?;
         let (count, each) = (stage.runs(), (stage.runs() / 8).clamp(1, DOUBTFUL));
-        let share = 0.5 / (count + each * others.len()) as f64;
+        let share = 0.5 / (count + each * stages.len()) as f64;
         let play = |stage: &Stage, count: usize| -> Vec<_> {
             (0..count).into_par_iter().map(|at| stage.run(at)).inspect(|_| advance(share)).collect()
         };
         let runs = play(&stage, count);
-        let others: Vec<_> =
-            others.into_par_iter().map(|other| (play(&other, each), other)).collect();
-        let others: Vec<_> = others.into_iter().map(|(runs, other)| (other, runs)).collect();
+        let others: Vec<_> = stages.par_iter().map(|other| play(other, each)).collect();
 
         let outcome = stage.outcome(&runs);
-        let doubted = others.iter().zip(&alternatives);
-        let doubted = doubted.map(|((other, runs), (_, system))| (other.outcome(runs), system));
+        let doubted = stages.iter().zip(&others).map(|(other, runs)| other.outcome(runs));
+        let doubted = doubted.zip(alternatives.iter().map(|(_, other)| other));
         let worst = doubted.reduce(|a, b| if b.0.harm() > a.0.harm() { b } else { a });
         let by_caution = worst.as_ref().filter(|worst| question.cautious && !worst.0.survived);
         let passes = outcome.survived && by_caution.is_none();
         // Cures and edges are for the system that has to pass.
         let judged = worst.as_ref().filter(|_| question.cautious).map_or(system, |worst| worst.1);
         let timeline: Vec<Period> =
-            (0..self.periods()).map(|at| stage.period(at, &runs, &others)).collect();
+            (0..self.periods()).map(|at| stage.period(at, &runs, &others, alike)).collect();
         let cures =
             (question.cures && !passes).then(|| self.cures(judged, question, &timeline, advance));
         let edges = question.edges.then(|| self.edges(judged, question, advance));

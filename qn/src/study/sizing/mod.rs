@@ -1,14 +1,18 @@
 //! How much load meets a service level, and what would let more of it.
 
+mod catalogue;
 mod compat;
 mod fixes;
+mod fleet;
 mod parameters;
 mod remedies;
 mod search;
 
 pub use crate::answer::{ServiceLevel, Target};
+pub use catalogue::{Item, Terms};
 pub use compat::*;
 pub use fixes::Fix;
+pub use fleet::{FleetSearch, Found};
 pub use parameters::Change;
 pub use remedies::{Remedies, Remedy};
 
