@@ -10,6 +10,16 @@ const SIZE: &str = "size released/de30a0e/fitted.toml --sla p95<1s";
 const FLEET: &str = "plan --out {out} --tier web=systems/fleet/web1.sar.gz --tier web=systems/fleet/web2.sar.gz \
     --tier web=systems/fleet/web3.sar.gz --tier db=systems/fleet/db.sar.gz --completions systems/fleet/access.log.gz";
 
+const README: &str = "plan --sla p95<400ms --out {out} --tier front=blog-open/steps-sar.txt.gz#cpu0 \
+    --tier db=blog-open/steps-sar.txt.gz#cpu1 --completions blog-open/steps-access.log.gz";
+const PLANNING: [&str; 5] = [
+    "scenario scenarios/ten-services.toml scenarios/quarter-hour.toml --out {out}",
+    "scenario scenarios/web.toml --rate 200 --lose web --duration 15m --timeout 1.5s --retries 2",
+    "scenario scenarios/web.toml --rate 60 --spike 180 --timeout 1.5s --retries 2",
+    "size scenarios/ten-services.toml --sla p95<250ms --rate 900 --cheapest",
+    "size scenarios/ten-services.toml --sla p95<250ms --rate 900 --cheapest --spare 1",
+];
+
 /// Seconds and peak megabytes.
 fn measure(program: &Path, arguments: &str, scratch: &Path) -> [f64; 2] {
     let words =
@@ -48,6 +58,14 @@ fn main() {
     };
     let of_old = |arguments: &str| old.as_ref().map(|old| best(old, arguments));
     println!("| work | takes | its peer takes | ratio |");
+    let example = best(new, README);
+    for arguments in PLANNING {
+        compare(
+            &format!("{arguments}, beside the README's example"),
+            best(new, arguments),
+            Some(example),
+        );
+    }
     let report = of_old(BOOKSHOP);
     compare("the bookshop's report", best(new, BOOKSHOP), report);
     compare("the fleet's report, beside the old bookshop's", best(new, FLEET), report);

@@ -66,6 +66,12 @@ impl Model {
         self.inner.warnings()
     }
 
+    /// The same, with any that only an answer about this `rate` calls for.
+    pub fn warnings_at(&self, rate: f64) -> Vec<Warning> {
+        let unseen = self.inner.unseen_limit(rate).map(|unseen| unseen.warning());
+        self.warnings().iter().cloned().chain(unseen).collect()
+    }
+
     /// The tier of this name.
     pub fn tier(&self, name: &str) -> Result<&Tier, Error> {
         Ok(&self.system().tiers[named(self.system().tier_index(name))?])

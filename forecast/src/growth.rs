@@ -1,6 +1,6 @@
 //! When a growing peak reaches the capacity, and what to add then.
 
-use crate::{Error, Model};
+use crate::{Error, Model, UnseenLimit};
 use burstcast_qn::sizing::{Capacity, FleetSearch, Sizer, Terms};
 use burstcast_qn::{Load, LoadKind};
 use jiff::{Timestamp, civil::Date, tz::Offset};
@@ -59,9 +59,48 @@ pub struct RunsOut {
     pub steps: Vec<Addition>,
     /// Whether more hosts cannot give another step.
     pub at_a_limit: bool,
+    /// A limit that the trace cannot rule out before the last step has run out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unseen_limit: Option<UnseenLimit>,
 }
 
 impl Model {
+    /// The next few additions to a fleet that carries this `rate`.
+    fn steps(
+        &self,
+        mut rate: f64,
+        sizer: &Sizer,
+        terms: &Terms,
+        due: impl Fn(Load) -> Due,
+    ) -> Result<Vec<Addition>, Error> {
+        let items = terms.items(&self.system)?;
+        let search = FleetSearch::new(sizer, &self.system, &items, 0);
+        let mut hosts: Vec<u32> = items.iter().map(|item| item.today).collect();
+        let mut steps = Vec::new();
+        while steps.len() < STEPS {
+            let wanted = (STEP * rate).min(Load::MAX_RATE);
+            let found = match search.cheapest(Load::Rate(wanted), &hosts) {
+                Ok(found) if found.meets && found.hosts != hosts => found,
+                Ok(_) | Err(burstcast_qn::Error::Limit(_)) => break,
+                Err(error) => return Err(error.into()),
+            };
+            let reached = sizer.capacity_near(&search.system(&found.hosts, None)?, Some(wanted))?;
+            rate = reached.load.amount().max(wanted);
+            let more: Vec<u32> =
+                found.hosts.iter().zip(&hosts).map(|(new, old)| new - old).collect();
+            let named = items.iter().map(|item| item.name.clone()).zip(more.iter().copied());
+            let add = named.filter(|(_, more)| *more > 0).collect();
+            steps.push(Addition {
+                add,
+                cost: search.cost(&more),
+                rate,
+                until: due(Load::Rate(rate)),
+            });
+            hosts = found.hosts;
+        }
+        Ok(steps)
+    }
+
     pub(crate) fn runs_out(
         &self,
         growth: f64,
@@ -82,37 +121,16 @@ impl Model {
             Due { months, date: time.map(|time| Offset::UTC.to_datetime(time).date()) }
         };
         let ends = capacity.interval().unwrap_or([capacity.load; 2]).map(due);
-        let items = terms.items(&self.system)?;
-        let search = FleetSearch::new(sizer, &self.system, &items, 0);
-        let mut hosts: Vec<u32> = items.iter().map(|item| item.today).collect();
-        let (mut steps, mut rate) = (Vec::new(), capacity.load.amount().max(peak));
-        while steps.len() < STEPS {
-            let wanted = (STEP * rate).min(Load::MAX_RATE);
-            let found = search.cheapest(Load::Rate(wanted), &hosts)?;
-            if !found.meets || found.hosts == hosts {
-                break;
-            }
-            let reached = sizer.capacity_near(&search.system(&found.hosts, None)?, Some(wanted))?;
-            rate = reached.load.amount().max(wanted);
-            let more: Vec<u32> =
-                found.hosts.iter().zip(&hosts).map(|(new, old)| new - old).collect();
-            let named = items.iter().map(|item| item.name.clone()).zip(more.iter().copied());
-            let add = named.filter(|(_, more)| *more > 0).collect();
-            steps.push(Addition {
-                add,
-                cost: search.cost(&more),
-                rate,
-                until: due(Load::Rate(rate)),
-            });
-            hosts = found.hosts;
-        }
+        let (from, known) = (capacity.load.amount().max(peak), !self.system.tiers.is_empty());
+        let steps = if known { self.steps(from, sizer, terms, due)? } else { Vec::new() };
         Ok(RunsOut {
             peak,
             growth,
             due: due(capacity.load),
             interval: ends.map(|end| end.date),
             months_interval: ends.map(|end| end.months),
-            at_a_limit: steps.len() < STEPS,
+            at_a_limit: known && steps.len() < STEPS,
+            unseen_limit: self.unseen_limit(steps.last().map_or(from, |last| last.rate)),
             steps,
         })
     }

@@ -117,6 +117,10 @@ impl Model {
     pub(crate) fn gate(&self, load: Load, sizer: &Sizer) -> Result<Gate, Error> {
         let solution =
             self.system.solve(&[load], sizer.options(), &|| ())?.pop().unwrap_or_default();
+        Ok(Self::gate_of(load, sizer, solution))
+    }
+
+    pub(crate) fn gate_of(load: Load, sizer: &Sizer, solution: Solution) -> Gate {
         let target = sizer.tightest(&solution).clone();
         let time_interval = match target.level.percentile() {
             Some(level) => solution.percentile_intervals.get(level),
@@ -126,7 +130,7 @@ impl Model {
         let (meets, solver) =
             (target.usage(&solution) < 1.0, solution.percentile_solver.unwrap_or(solution.solver));
         let unsure = time_interval.is_none_or(|[_, high]| high >= target.level.limit());
-        Ok(Gate {
+        Gate {
             load,
             users: load.users(),
             meets,
@@ -138,13 +142,13 @@ impl Model {
             target: Some(target),
             ceiling: solution.ceiling,
             ..Gate::default()
-        })
+        }
     }
 
-    fn capacity(&self, sizer: &Sizer, stated: bool) -> Result<Capacity, Error> {
+    fn capacity(&self, sizer: &Sizer, stated: bool, aside: bool) -> Result<Capacity, Error> {
         // Nobody asked for an assumed level to the last user; but without bursts it must be MVA's.
         let rough = !stated && self.system.tiers.iter().any(|tier| tier.service.order() > 1);
-        Ok(if rough {
+        Ok(if rough || aside {
             sizer.capacity_near(&self.system, None)
         } else {
             sizer.capacity(&self.system)
@@ -213,7 +217,8 @@ impl Model {
         let cheapest = question.cheapest.then(|| {
             buy(asked.first().ok_or(Error::Request("a fleet is for one load; give one".into()))?)
         });
-        let cheapest = cheapest.transpose()?;
+        // Beside a fleet to buy, today's is only background.
+        let (cheapest, aside) = (cheapest.transpose()?, question.cheapest && !question.remedies);
         // MVA knows no classes.
         let overall =
             Sizer::new(targets.iter().map(|target| target.level.into()).collect(), kind, options)?;
@@ -221,8 +226,8 @@ impl Model {
         let ((gate, burst), mva) = rayon::join(
             || {
                 rayon::join(
-                    || asked.first().map(|&load| self.gate(load, &sizer)),
-                    || self.capacity(&sizer, stated),
+                    || asked.first().filter(|_| !aside).map(|&load| self.gate(load, &sizer)),
+                    || self.capacity(&sizer, stated, aside),
                 )
             },
             || (means != *system).then(|| overall.capacity_unless_simulated(&means)),

@@ -65,7 +65,7 @@ pub(crate) fn roughness(points: &[Point]) -> Option<Warning> {
 impl Model {
     /// The limit that the trace cannot rule out, if an answer that passes `throughput` rests on its
     /// being larger.
-    pub(crate) fn unseen_limit(&self, throughput: f64) -> Option<UnseenLimit> {
+    pub fn unseen_limit(&self, throughput: f64) -> Option<UnseenLimit> {
         let system = &self.system;
         let (unseen, most) = system.unseen_limits().into_iter().next()?;
         let waiting = system.classes.iter().filter(|class| match &unseen.limit {

@@ -2,9 +2,10 @@
 
 use crate::table::Table;
 use crate::text::{headline, list};
+use crate::trust;
 use crate::units::{count, percent, roughly, round};
-use crate::verdict::{self, level_of, times};
-use burstcast_forecast::{Due, Fleet, RunsOut, Sizing};
+use crate::verdict::{self, level_of};
+use burstcast_forecast::{Due, Fleet, RunsOut, Sizing, UnseenLimit};
 use burstcast_qn::Load;
 use burstcast_qn::sizing::Item;
 use serde::Serialize;
@@ -30,6 +31,11 @@ fn money(amount: f64) -> String {
     if amount < 1.0 { round(amount) } else { format!("{amount:.2}").trim_end_matches(".00").into() }
 }
 
+fn unseen(limit: &Option<UnseenLimit>) -> Option<String> {
+    let warning = limit.as_ref().map(UnseenLimit::warning)?;
+    Some(format!("More hosts may not be enough. {}", warning.message))
+}
+
 fn no_fleet(fleet @ Fleet { gate, items, .. }: &Fleet, sizing: &Sizing) -> Vec<String> {
     let full = gate.ceiling.as_ref().and_then(|ceiling| ceiling.tier.as_ref());
     let held: Vec<&str> = items.iter().filter(|item| item.fixed).map(|item| &*item.name).collect();
@@ -47,6 +53,10 @@ fn no_fleet(fleet @ Fleet { gate, items, .. }: &Fleet, sizing: &Sizing) -> Vec<S
         format!("This is the largest one that was tried. {}", verdict::gate(gate, sizing.sla)),
         advice,
     ]
+    .into_iter()
+    .chain(unseen(&fleet.unseen_limit))
+    .chain(fleet.trust.iter().flat_map(trust::reach))
+    .collect()
 }
 
 fn fleet(fleet @ Fleet { gate, items, hosts, pods, spare, .. }: &Fleet, sizing: &Sizing) -> Answer {
@@ -84,6 +94,18 @@ fn fleet(fleet @ Fleet { gate, items, hosts, pods, spare, .. }: &Fleet, sizing: 
     if items.iter().any(|item| Some(item.price) == item.cores) {
         sentences.push("Where no --price is given, a core costs 1.".into());
     }
+    sentences.extend(unseen(&fleet.unseen_limit));
+    match &fleet.trust {
+        Some(trust) => {
+            sentences.push("It is sized for the cautious end of the model's range.".into());
+            sentences.extend(trust::reach(trust));
+        }
+        None if sizing.burst.interval().is_some() => sentences.push(
+            "It is sized for the middle of the model's range. --cautious sizes it for the low end."
+                .into(),
+        ),
+        None => {}
+    }
     if !fleet.exact {
         sentences.push("The search is approximate, so a slightly cheaper mix may exist.".into());
     }
@@ -111,14 +133,15 @@ fn fleet(fleet @ Fleet { gate, items, hosts, pods, spare, .. }: &Fleet, sizing: 
     Answer { title, sentences, tables: vec![table, scaling] }
 }
 
-/// Such as "March 2027"; or "7 months from now", where the model has no date.
+/// Such as "March 2027"; or "7 months", where the model has no date.
 fn when(months: f64, date: Option<jiff::civil::Date>) -> String {
     match date {
         _ if months == 0.0 => "now".into(),
         Some(date) => date.strftime("%B %Y").to_string(),
-        None if months >= 1200.0 => "over a century from now".into(),
-        None if months < 1.0 => "less than a month from now".into(),
-        None => format!("{} from now", count(months.round() as u32, "month")),
+        None if months.is_infinite() => "a time that the trace cannot tell".into(),
+        None if months >= 1200.0 => "over a century".into(),
+        None if months < 1.0 => "less than a month".into(),
+        None => count(months.round() as u32, "month"),
     }
 }
 
@@ -128,24 +151,26 @@ fn growth(all @ RunsOut { due, steps, .. }: &RunsOut, sizing: &Sizing) -> Answer
     let [early, late] = [0, 1].map(|end| when(all.months_interval[end], all.interval[end]));
     let range =
         if early == late { String::new() } else { format!(" (between {early} and {late})") };
-    let mut sentences = vec![match (due.months, due.date) {
-        (0.0, _) => format!("The capacity has already run out{range}."),
-        (_, date) => format!(
-            "At {}% growth a month, the capacity runs out {}{}{range}.",
-            round(100.0 * all.growth),
-            if date.is_some() { "in " } else { "" },
-            at(*due)
+    let opening = format!("At {}% growth a month, the capacity", round(100.0 * all.growth));
+    let mut sentences = vec![match all.months_interval[0] {
+        _ if due.months == 0.0 => format!("The capacity has already run out{range}."),
+        _ if sizing.unseen_limit.is_none() => format!("{opening} runs out in {}{range}.", at(*due)),
+        0.0 => {
+            format!("The trace supports no growth at all. {opening} may run out as late as {late}.")
+        }
+        _ => format!(
+            "{opening} that the trace supports runs out in {early}. It may run out as late as {late}."
         ),
     }];
-    sentences.push(format!(
-        "The peak is {peak}. Up to {} it gets {level}.",
-        times(sizing.burst.load.amount() / all.peak) + " that"
-    ));
-    if early != late {
+    let capacity = roughly(sizing.burst.load).figure();
+    sentences
+        .push(format!("Today's peak is {peak}, and about {capacity} can be served with {level}."));
+    if early != late && !steps.is_empty() {
         sentences.push(
             "Plan by the earlier date. The steps that follow go by the middle of the range.".into(),
         );
     }
+    sentences.extend(unseen(&all.unseen_limit));
     if all.at_a_limit {
         let after = if steps.is_empty() { "" } else { "After these steps, " };
         let rest = "ore hosts cannot raise the capacity by a quarter: something else limits it.";
@@ -153,13 +178,13 @@ fn growth(all @ RunsOut { due, steps, .. }: &RunsOut, sizing: &Sizing) -> Answer
     }
     let mut table = Table::new(2);
     let starts = [*due].into_iter().chain(steps.iter().map(|step| step.until));
-    table.column(&["by"], starts.take(steps.len()).map(|start| Some(at(start))));
+    table.column(&["when"], starts.take(steps.len()).map(|start| Some(at(start))));
     table.each(&["add hosts or replicas"], steps, |step| {
         Vec::from_iter(step.add.iter().map(|(name, more)| format!("{more} {name}"))).join(", ")
     });
     table.each(&["added", "cost"], steps, |step| money(step.cost));
     table.each(&["capacity", "req/s"], steps, |step| roughly(Load::Rate(step.rate)).figure());
-    table.each(&["lasts until"], steps, |step| at(step.until));
+    table.each(&["runs out in"], steps, |step| at(step.until));
     Answer { title: "When the capacity runs out", sentences, tables: vec![table] }
 }
 

@@ -161,7 +161,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
     question.options.percentiles.sort_by(f64::total_cmp);
     question.options.percentiles.dedup();
     let playback = with_progress(|advance| scenario.play(model.system(), &question, advance))?;
-    let played = Played::new(&scenario, &playback, model.peak(), model.warnings());
+    let warnings = model.warnings_at(scenario.peak());
+    let played = Played::new(&scenario, &playback, model.peak(), &warnings);
     if let Some(folder) = &args.out {
         let mut files = played.report(&command_line())?;
         // The user's own file keeps its comments.
@@ -173,12 +174,12 @@ pub fn run(args: Args) -> Result<(), Failure> {
         write_report(folder, &files)?;
     }
     let printed = if args.json { print_json(&played.versioned()) } else { print(&played.text()) };
-    warn(model.warnings());
+    warn(&warnings);
     for folder in args.out.iter() {
         note(&format!("Wrote {}\n", printable(&folder.join("report.html").to_string_lossy())));
     }
     if question.targets.is_empty() {
         return printed;
     }
-    confirmed(playback.passes, model.warnings()).and(printed)
+    confirmed(playback.passes, &warnings).and(printed)
 }

@@ -76,7 +76,8 @@ pub fn run(args: Args) -> Result<(), Failure> {
     let sizing = with_progress(|advance| model.size_with_progress(&question, &options, advance))
         .map_err(failure)?;
     let mut warnings = model.warnings().to_vec();
-    warnings.extend(sizing.unseen_limit.as_ref().map(|unseen| unseen.warning()));
+    let of_fleet = sizing.cheapest.as_ref().and_then(|fleet| fleet.unseen_limit.as_ref());
+    warnings.extend(sizing.unseen_limit.as_ref().or(of_fleet).map(|unseen| unseen.warning()));
     let output = Versioned::new(Output { sizing: &sizing, warnings: &warnings });
     let printed = if args.json {
         print_json(&output)

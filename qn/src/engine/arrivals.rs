@@ -81,9 +81,7 @@ impl Arrivals {
         let mut steps: Vec<_> = steps.map(|[_, end, rate]| [end, rate]).collect();
         steps.reverse();
         let (phases, random) = Self::phases(system, seed);
-        let mut arrivals = Self::new(0.0, Kind::Steps(steps, phases, random), seed);
-        arrivals.arrive(0.0);
-        arrivals
+        Self::begin(system, Kind::Steps(steps, phases, random), seed)
     }
 
     pub(crate) fn of(system: &System, load: Load, seed: u64) -> Self {
@@ -97,6 +95,10 @@ impl Arrivals {
                 Kind::Users { think, thinking, left: 0.0, since: 0.0 }
             }
         };
+        Self::begin(system, kind, seed)
+    }
+
+    fn begin(system: &System, kind: Kind, seed: u64) -> Self {
         let mut arrivals = Self::new(0.0, kind, seed);
         arrivals.gaps = Spread::Scv(system.paced.unwrap_or(1.0)).sampler();
         arrivals.arrive(0.0);
@@ -129,7 +131,8 @@ impl Arrivals {
                 phases.left -= pause / phases.speed();
             }
             Kind::Steps(steps, phases, random) => {
-                self.next = next_in_steps(now, self.random.sample(Exp1), steps, phases, random)
+                self.next =
+                    next_in_steps(now, self.gaps.draw(&mut self.random), steps, phases, random)
             }
             Kind::Users { think, thinking, left, since } => {
                 *thinking -= 1.0;

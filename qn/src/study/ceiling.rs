@@ -122,7 +122,7 @@ impl System {
     }
 
     /// The requests that end in a second if nobody waits until a tier is full.
-    pub fn steady_rate(&self, load: Load) -> f64 {
+    pub(crate) fn steady_rate(&self, load: Load) -> f64 {
         let waits = self.wait_limit.map_or(f64::INFINITY, |size| f64::from(size) / self.delay());
         let cores = self.tiers.iter().map(Tier::ceiling).reduce(f64::min).unwrap_or(waits);
         match load {

@@ -135,6 +135,7 @@ impl Scenario {
 
     /// Refuses what cannot be played on the `system`.
     pub fn check(&self, system: &System) -> Result<(), Error> {
+        system.check_tiers_known()?;
         self.check_times()?;
         self.check_load()?;
         self.client.check()?;

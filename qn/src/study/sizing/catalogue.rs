@@ -93,6 +93,7 @@ impl Item {
 impl Terms {
     /// The items of a `system`. It refuses a name that is none of them.
     pub fn items(&self, system: &System) -> Result<Vec<Item>, Error> {
+        system.check_tiers_known()?;
         let Routes { graph, entries, .. } = Routes::of(system);
         let totals = Totals::new(&graph)?;
         let visits = totals.visits(&entries);
@@ -148,6 +149,15 @@ impl Terms {
 }
 
 impl System {
+    /// Refuses a system that was learned from a log alone.
+    pub(crate) fn check_tiers_known(&self) -> Result<(), Error> {
+        require(!self.tiers.is_empty(), || {
+            "the model has no tier, so it cannot tell what the hosts can carry; record each \
+             host's CPU beside the log"
+                .into()
+        })
+    }
+
     /// The system with so many `hosts` of each of its `items`.
     pub fn with_fleet(&self, items: &[Item], hosts: &[u32]) -> Result<Self, Error> {
         self.changed(|parts| {

@@ -8,7 +8,7 @@
 use super::catalogue::Item;
 use super::{Effort, Sizer};
 use crate::answer::Solution;
-use crate::basics::Error;
+use crate::basics::{Error, at_most};
 use crate::model::{Load, System};
 use crate::study::effort::Requests;
 use rayon::prelude::*;
@@ -16,6 +16,9 @@ use rayon::prelude::*;
 /// The first frontier has each item at these utilizations.
 const LADDER: [f64; 14] =
     [1.0, 0.97, 0.94, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.03];
+/// So many of them will do, if the last leaves this much of the level to spare.
+const USUAL_RUNGS: usize = 10;
+const AMPLE: f64 = 0.25;
 /// A later one has this many hosts to either side, and more of a cheap item, up to the second.
 const WINDOW: [f64; 2] = [3.0, 40.0];
 /// A frontier with more fleets is thinned.
@@ -23,8 +26,8 @@ const MOST_FLEETS: usize = 3000;
 /// The losses that are solved for each fleet: those that the formulas find worst.
 const LOSSES: usize = 3;
 /// A short simulation that is this near the level is made again, with so many calls.
-const CLOSE: f64 = 0.05;
-const CLOSE_CALLS: f64 = 1.2e6;
+const CLOSE: f64 = 0.04;
+const CLOSE_CALLS: f64 = 1e6;
 /// A simulated fleet must be this far within the level, or it would often fail a longer run.
 const MARGIN: f64 = 0.01;
 
@@ -55,7 +58,8 @@ struct Choice {
 pub struct FleetSearch<'a> {
     sizer: Sizer,
     system: &'a System,
-    items: &'a [Item],
+    /// What a fleet is made of.
+    pub items: &'a [Item],
     spare: u32,
 }
 
@@ -119,12 +123,18 @@ impl<'a> FleetSearch<'a> {
         let cycle = self.system.think.unwrap_or(0.0) + limits.fold(0.0, f64::max);
         let rate = load.amount() / if load.users() > 0 { cycle } else { 1.0 };
         let least = self.items.iter().zip(at_least).map(|(item, &least)| {
-            let needed = (item.filled_by(rate) as u32).saturating_add(1).saturating_add(self.spare);
-            if item.fixed { item.today } else { needed.max(least).min(item.most) }
+            let needed = item.filled_by(rate).min(1e15) as usize + 1 + self.spare as usize;
+            if item.fixed {
+                return Ok(item.today);
+            }
+            let what = format!("hosts of \"{}\"", item.name);
+            at_most(needed, item.most as usize, &what, "model one shard")?;
+            Ok(least.max(needed as u32))
         });
+        let least = least.collect::<Result<_, Error>>()?;
         let count = self.items.len();
         let (spares, weights) = (vec![self.spare; count], vec![1.0; count]);
-        Round { search: self, load, rate, spares, least: least.collect(), weights }.run()
+        Round { search: self, load, rate, spares, least, weights }.run()
     }
 }
 
@@ -239,14 +249,22 @@ impl Round<'_> {
 
     fn run(mut self) -> Result<Found, Error> {
         let FleetSearch { items, spare, .. } = *self.search;
-        let ladder = |at: usize| {
-            let counts = LADDER.map(|busy| (items[at].filled_by(self.rate) / busy).ceil());
-            self.allowed(at, counts.into_iter().map(|count| count + f64::from(spare)))
-        };
-        let options: Vec<Vec<u32>> = (0..items.len()).map(ladder).collect();
-        let largest: Vec<u32> = options.iter().filter_map(|all| all.last().copied()).collect();
-        let mut found = Found { hosts: largest, ..Found::default() };
-        if self.search.excess(&found.hosts, None, self.load)? >= 0.0 {
+        let (mut options, mut found) = (Vec::new(), Found::default());
+        // Nearly idle fleets are large and slow to solve, so they are tried only if they must be.
+        for rungs in [&LADDER[..USUAL_RUNGS], &LADDER] {
+            let ladder = |at: usize| {
+                let counts = rungs.iter().map(|busy| items[at].filled_by(self.rate) / busy);
+                self.allowed(at, counts.map(|count| count.ceil() + f64::from(spare)))
+            };
+            options = (0..items.len()).map(ladder).collect();
+            found.hosts = options.iter().filter_map(|all| all.last().copied()).collect();
+            let excess = self.search.excess(&found.hosts, None, self.load)?;
+            found.meets = excess < 0.0;
+            if excess < -AMPLE {
+                break;
+            }
+        }
+        if !std::mem::take(&mut found.meets) {
             return Ok(found);
         }
         for at in (0..items.len()).filter(|_| spare > 0) {
