@@ -61,7 +61,14 @@ pub(crate) fn read(path: &Path, mut hints: Hints) -> Result<Histogram, Error> {
             all.iter_mut().zip(own).for_each(|(all, own)| *all += own);
         }
         histogram.requests.extend(columns.pop());
-        histogram.classes.push(class.into());
+        // Two routes may differ only in what is private.
+        let name = burstcast_ingest::masked(class).into_owned();
+        let earlier =
+            histogram.classes.iter().filter(|own| own.starts_with(&name) && name != class);
+        histogram.classes.push(match earlier.count() {
+            0 => name,
+            count => format!("{name} ({})", count + 1),
+        });
     }
     if histogram.classes.is_empty() {
         return Err(refuse("no column is called \"CLASS seconds\"".into()));

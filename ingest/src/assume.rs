@@ -1,7 +1,7 @@
 //! The overrides by name, as `--assume KEY=VALUE` writes them.
 
 use crate::error::{Error, quote, refuse};
-use crate::formats::FORMATS;
+use crate::formats::{FORMATS, logs::Statement};
 use crate::hints::{Counts, Edge, Group, Hints, Order, Unit};
 use crate::time::{self, Stamp};
 use encoding_rs::Encoding;
@@ -28,6 +28,8 @@ const KEYS: &[(&str, &str)] = &[
     ("silence", "a duration such as 90s or 10m"),
     ("duration-field", "the field of a log that holds the duration, or none"),
     ("duration-unit", "s, ms, us or ns"),
+    ("log-format", "what --log-format takes"),
+    ("repeats", "keep, to count requests that come in identical pairs"),
     ("last-line", "whole or cut"),
 ];
 
@@ -51,6 +53,9 @@ impl Hints {
                 keys.join(", ")
             );
         };
+        if key == "log-format" {
+            Statement::parse(value)?;
+        }
         if self.assign(key, value).is_none() {
             let formats = || formats().collect::<Vec<_>>().join(", ");
             let takes =
@@ -126,6 +131,8 @@ impl Hints {
             ("silence", text) => self.given.silence = Some(time::duration(text)?),
             ("duration-field", _) => self.given.duration_field = Some(value.trim().to_owned()),
             ("duration-unit", unit) => self.given.duration_unit = Some(time::time_unit(unit)?),
+            ("log-format", _) => self.given.log_format = Some(value.to_owned()),
+            ("repeats", "keep") => self.given.repeats = Some(()),
             ("last-line", "whole" | "cut") => self.last_line_whole = Some(lower == "whole"),
             _ => return None,
         }

@@ -5,6 +5,7 @@ use crate::hints::{Counts, Hints};
 use crate::load::{Activity, Load};
 use crate::log::{Log, Requests, Tally};
 use crate::origin::Origin;
+use crate::private::masked;
 use crate::series::{Data, Role, Series, Track, meaning};
 use crate::time::format_time;
 use std::borrow::Cow;
@@ -36,6 +37,15 @@ impl Completions {
         if let Some([first, others @ ..]) = tallies.collect::<Option<Vec<_>>>().as_deref() {
             let mut sum = Cow::Borrowed(*first);
             others.iter().try_for_each(|other| sum.to_mut().merge(other))?;
+            let doubled = if hints.repeats().is_some() { Vec::new() } else { sum.doubled() };
+            if let Some(first) = doubled.first() {
+                let (count, from) =
+                    (sum.to_mut().single(&doubled)?, format_time(first.start as f64));
+                origin.notes.warn(format!(
+                    "from {from} UTC, {count} requests are there twice, as when a log is written \
+                     or copied twice; each is counted once, unless you give --assume repeats=keep"
+                ));
+            }
             return Self::from_log(&sum, hints, origin);
         }
         let tracks = parts.iter().map(|part| counts(part, hints, &mut origin.notes));
@@ -87,6 +97,13 @@ impl Completions {
             );
             origin.notes.guess(what, "silence=DURATION");
         }
+        if tally.heaviest > 1 {
+            origin.notes.warn(format!(
+                "this is a sample of the requests, down to one in {}; the counts are scaled up, \
+                 which overstates bursts and loses the classes, so give a whole log if there is one",
+                tally.heaviest
+            ));
+        }
         let requests = tally.requests(&log).map(Arc::new);
         let classes = requests.as_ref().map_or(&[][..], |requests| &requests.classes);
         for group in hints.groups.iter().filter(|group| !classes.contains(&group.name)) {
@@ -113,7 +130,10 @@ impl Completions {
         let part = |(name, track): &(String, Track)| {
             let origin = Origin { label: format!("{file}{name}"), ..self.origin.clone() };
             let (counted, parts) = (Counted::Track(track.clone()), Arc::default());
-            (name.clone(), Self { origin, counted, activity: None, requests: None, parts })
+            (
+                masked(name).into_owned(),
+                Self { origin, counted, activity: None, requests: None, parts },
+            )
         };
         self.parts.iter().map(part).collect()
     }

@@ -1,5 +1,6 @@
 //! The crate's one error type, and the notes that go with a successful read.
 
+use crate::private::masked;
 use std::fmt;
 
 /// Input that cannot be used. It prints the file, the line, the cause and the remedy.
@@ -54,29 +55,19 @@ macro_rules! refuse {
 }
 pub(crate) use refuse;
 
-/// A piece of input for a message: short, without control characters, and without the query of
-/// any address in it, which may be private.
+/// A piece of input for a message: short, and without control characters or private text.
 pub(crate) fn quote(text: &str) -> String {
-    quote_up_to(text, 80)
+    quote_up_to(&masked(&text[..text.floor_char_boundary(2000)]), 80)
 }
 
 /// The same for a service's own words, which are worth their length.
 pub(crate) fn quote_whole(text: &str) -> String {
-    quote_up_to(text, 400)
+    quote_up_to(&masked(text), 400)
 }
 
-fn quote_up_to(text: &str, length: usize) -> String {
-    let (mut in_query, mut last) = (false, ' ');
-    let mut shown = text.chars().filter_map(|c| {
-        let ends = c.is_whitespace() || c == '"';
-        let opens = !in_query && !ends && last == '?';
-        (in_query, last) = ((in_query || opens) && !ends, c);
-        match c {
-            _ if in_query => opens.then_some('…'),
-            _ if c.is_control() => Some(' '),
-            _ => Some(c),
-        }
-    });
+/// The same without masks, for a name that the user has to type.
+pub(crate) fn quote_up_to(text: &str, length: usize) -> String {
+    let mut shown = text.chars().map(|c| if c.is_control() { ' ' } else { c });
     let short: String = shown.by_ref().take(length).collect();
     format!("`{short}{}`", if shown.next().is_some() { "…" } else { "" })
 }

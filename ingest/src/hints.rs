@@ -2,8 +2,8 @@
 
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, OnceLock};
 
 /// Which end of its interval, or of its request, a stamp marks.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,6 +98,8 @@ overrides! {
     silence: f64,
     duration_field: String,
     duration_unit: f64,
+    log_format: String,
+    repeats: (),
 }
 
 /// Overrides of the guesses that reading a file takes. The default overrides nothing.
@@ -109,12 +111,15 @@ pub struct Hints {
     pub(crate) zone: Option<TimeZone>,
     pub(crate) last_line_whole: Option<bool>,
     pub(crate) groups: Vec<Group>,
+    /// The unit and the edge that the first file of a source was read with.
+    pub(crate) settled: Arc<OnceLock<(f64, Edge)>>,
 }
 
 impl Hints {
     /// A copy that keeps its own account of what is asked for from here on.
     pub(crate) fn fork(&self) -> Self {
-        Self { asked: Arc::new(self.asked.load(Ordering::Relaxed).into()), ..self.clone() }
+        let asked = Arc::new(self.asked.load(Ordering::Relaxed).into());
+        Self { asked, settled: Arc::default(), ..self.clone() }
     }
 
     pub(crate) fn ignores_durations(&self) -> bool {

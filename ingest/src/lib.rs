@@ -22,6 +22,7 @@
 mod align;
 mod assume;
 mod choose;
+mod compat;
 mod completions;
 mod csv;
 mod document;
@@ -38,6 +39,7 @@ mod number;
 mod origin;
 mod overlap;
 mod place;
+mod private;
 mod select;
 mod series;
 mod source;
@@ -48,15 +50,18 @@ mod unknown;
 mod utilization;
 
 pub use align::{Samples, align};
+#[doc(hidden)]
+pub use compat::read_load_test;
 pub use completions::Completions;
 pub use document::{Document, Summary};
 pub use error::Error;
 pub use hints::Hints;
 pub use load::Load;
-pub use load_test::{LoadTestRow, read_load_test};
+pub use load_test::{LoadTest, LoadTestRow};
 pub use log::{Request, Requests};
 pub use overlap::{check_overlap, match_up};
 pub use place::place;
+pub use private::masked;
 pub use series::{DeviceReport, Resource, Role};
 pub use source::Source;
 pub use spans::{Call, Spans};

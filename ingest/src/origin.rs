@@ -16,11 +16,16 @@ impl Origin {
     /// utilization and its completions, so those of the other role are no cause for a warning.
     pub fn report_unused(&mut self, hints: &Hints, role: Role) {
         let others: &[&str] = match role {
-            Role::Utilization => &["counts", "silence", "duration-field", "duration-unit"],
+            Role::Utilization => {
+                &["counts", "silence", "duration-field", "duration-unit", "repeats"]
+            }
             Role::Completions => &["unit", "idle", "cores", "link-speed", "start", "step"],
         };
         for key in hints.unused() {
-            if others.contains(&key.as_str()) {
+            if key == "log-format" {
+                let what = format!("--log-format has no effect, since this is {}", self.format);
+                self.notes.warnings.extend((role == Role::Completions).then_some(what));
+            } else if others.contains(&key.as_str()) {
                 self.notes.guesses.push(format!("--assume {key} does not bear on this series"));
             } else {
                 self.notes.warn(format!(

@@ -1,6 +1,6 @@
 //! Finds the series that `#SERIES` names, or the only one that fits when none is named.
 
-use crate::error::{Error, Result, quote, refuse};
+use crate::error::{Error, Result, quote, quote_up_to, refuse};
 use crate::series::meaning::named_role;
 use crate::series::{Data, Role, Series};
 use crate::text::{fold, key};
@@ -94,7 +94,8 @@ fn in_range(series: &Series, role: Option<Role>) -> bool {
 }
 
 fn list(series: &[&Series]) -> String {
-    let names: Vec<String> = series.iter().take(LISTED).map(|series| quote(&series.name)).collect();
+    let names: Vec<String> =
+        series.iter().take(LISTED).map(|own| quote_up_to(&own.name, 80)).collect();
     match series.len().saturating_sub(LISTED) {
         0 => names.join(", "),
         more => format!("{} and {more} more, which `burstcast read FILE` lists", names.join(", ")),

@@ -4,37 +4,38 @@ use crate::error::{Error, quote, quote_whole};
 use crate::formats::json;
 use crate::hints::Hints;
 use crate::time::{is_rounded, no_stamp};
+use regex::RegexSet;
 use serde_json::Value;
+use std::sync::LazyLock;
 
-/// Files that people mistake for a trace: texts that all stand near the start, and what to say.
+/// Files that people mistake for a trace: an expression that their start matches, and what to say.
 #[rustfmt::skip]
-const MISTAKEN: &[(&[&str], &str)] = &[
-    (&["<sysstat"], "the XML of `sadf -x`. Convert the recording with `sadf -d` or `sadf -j`"),
-    (&["Name", "Request Count", "Failure Count", "Median Response Time"], "Locust's summary, which has no times. Give the file that ends in _stats_history.csv"),
-    (&["Label", "# Samples"], "JMeter's summary, which has no times. Give the results that `jmeter -l FILE` saves"),
-    (&["root_group", "metrics"], "k6's summary, which has no times. Save the results with `k6 run --out csv=FILE`"),
-    (&["This is ApacheBench"], "ApacheBench's summary, which has no times. Give the server's access log"),
-    (&["# HELP ", "# TYPE "], "one scrape of a Prometheus exporter. Ask the server's /api/v1/query_range for a period"),
-    (&["-usage-", "usr sys idl"], "what dstat shows on a terminal. Record with `dstat -T -c --output FILE`"),
-    (&["{\"log\":\"", "\"stream\":\"std"], "Docker's own file of a container's output. Give what `docker logs` prints"),
-    (&["<html", "<head"], "a web page, perhaps one that asks to log in. Download the data again"),
+const MISTAKEN: &[(&str, &str)] = &[
+    (r"\A<[\s\S]*sysstat", "the XML of `sadf -x`. Convert the recording with `sadf -d` or `sadf -j`"),
+    (r"\A.*Name.{1,3}Request Count.*Median Response Time", "Locust's summary, which has no times. Give the file that ends in _stats_history.csv"),
+    (r"\A.*Label.*# Samples", "JMeter's summary, which has no times. Give the results that `jmeter -l FILE` saves"),
+    (r#"\A\{[\s\S]*"root_group""#, "k6's summary, which has no times. Save the results with `k6 run --out csv=FILE`"),
+    (r"\AThis is ApacheBench", "ApacheBench's summary, which has no times. Give the server's access log"),
+    (r"\ARunning \w+ test @ ", "wrk's summary, which has no times. Give the server's access log"),
+    (r"\A# HELP [\s\S]*# TYPE ", "one scrape of a Prometheus exporter. Ask the server's /api/v1/query_range for a period"),
+    (r"\A.*-usage-[\s\S]*usr sys idl", "what dstat shows on a terminal. Record with `dstat -T -c --output FILE`"),
+    (r#"\A\{"log":".*"stream":"std"#, "Docker's own file of a container's output. Give what `docker logs` prints"),
+    (r"(?i)\A(<!doctype html|<html)", "a web page, perhaps one that asks to log in. Download the data again"),
+    (r"(?m)^CONTAINER\b.* CPU % ", "the output of `docker stats`, whose readings leave gaps between them. Record the container's process with `pidstat 1`, or take its metrics with `burstcast fetch`"),
+    (r"(?m)^NAME\S* +(\S+ +)?CPU\(cores\)  ", "the output of `kubectl top`, whose readings have no times. Take the pods' metrics with `burstcast fetch`"),
+    (r#"Started [A-Z]+ "/.*" for "#, "the log of Rails, which has several lines for a request. Give the access log of the proxy in front of it, or log with lograge"),
+    (r"(LOG|STATEMENT):  (duration|statement|execute|checkpoint|connection)\b", "the log of PostgreSQL, whose lines are statements and not users' requests. Give the access log of the service in front of it; or, to count statements, describe a line as in --log-format '$end $text duration: $duration_ms ms $text'"),
+    (r"haproxy\[\d+\]: \S+ \[\S+\] \S+ \S+ -?\d+/-?\d+/\+?\d+ ", "HAProxy's log of connections, which has no requests. Set `option httplog`"),
+    (r"(?m)^# Query_time: ", "MySQL's log of slow queries, which holds only some of them. Give the access log of the service in front of it"),
+    (r"\A\S+ \S+ \[(error|warn|notice|crit)\] \d+#\d+: ", "nginx's error log. Give its access log"),
 ];
 
 /// The error for a file that is known, but holds no trace.
 pub fn mistaken(head: &str) -> Option<Error> {
-    let start = &head[..head.floor_char_boundary(2000)];
-    let first = start.lines().find(|line| !line.trim().is_empty())?;
-    // A log may quote anything, so a text must stand on the first line, or in the opening of markup.
-    let is_log = first.contains(" HTTP/") && !first.starts_with("{\"log\"");
-    let (is_markup, is_history) = (first.starts_with('<'), first.contains("Total Request Count"));
-    let opening = if is_markup || first.trim() == "{" { start } else { first };
-    let fits = |marks: &[&str]| {
-        opening.contains(marks[0])
-            && marks[0].starts_with('<') == is_markup
-            && marks.iter().all(|mark| start.contains(mark))
-    };
-    let (_, what) = MISTAKEN.iter().find(|(marks, _)| !is_log && !is_history && fits(marks))?;
-    Some(Error::new(format!("this is {what}.")))
+    static ALL: LazyLock<Option<RegexSet>> =
+        LazyLock::new(|| RegexSet::new(MISTAKEN.iter().map(|row| row.0)).ok());
+    let found = ALL.as_ref()?.matches(head[..head.floor_char_boundary(8000)].trim_start());
+    Some(Error::new(format!("this is {}.", MISTAKEN[found.iter().next()?].1)))
 }
 
 pub fn unknown_json(documents: &[Value]) -> Error {
@@ -79,7 +80,7 @@ pub fn unknown_text(head: &str, hints: &Hints) -> Error {
     } else {
         format!(
             "the format is not known, and no column holds time stamps; the file begins {}. For a \
-             table, give --assume time-column=NAME or --assume separator=CHARACTER.",
+             log, give its format with --log-format; for a table, give --assume time-column=NAME or --assume separator=CHARACTER.",
             quote(first)
         )
     })

@@ -1,6 +1,6 @@
 //! The flags, and the ending, that the forecasting commands share.
 
-use super::files::{command_line, write_report};
+use super::files::{check_folder, command_line, write_report};
 use super::output::{Failure, note, print, print_json, warn};
 use super::planning::Planning;
 use super::values::{self, DEFAULT_SEED, Rate, Rates, Users};
@@ -144,6 +144,10 @@ pub struct Reporting {
 }
 
 impl Reporting {
+    pub fn check(&self) -> Result<(), Failure> {
+        self.out.as_deref().map_or(Ok(()), check_folder)
+    }
+
     /// Adds what the flags ask for. A `verdict` needs the capacity, and so does a report.
     pub fn extend(
         &self,

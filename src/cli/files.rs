@@ -1,8 +1,9 @@
 //! Reads model files, and writes results so that a failure leaves earlier ones whole.
 
-use super::output::{Failure, note};
+use super::output::{Failure, say};
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::NamedTempFile;
 
 const LARGEST_MODEL: u64 = 16 << 20;
@@ -38,6 +39,35 @@ fn cannot_write(path: &Path, error: &io::Error) -> Failure {
     Failure::Input(format!("cannot write {path}: {error}. Choose a place that you can write to."))
 }
 
+/// Fails now if files could not be written into `folder` later. It leaves nothing behind.
+pub fn check_folder(folder: &Path) -> Result<(), Failure> {
+    let nearest = folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+    draft(&nearest.join("report.html"), |_| Ok(())).map(drop).map_err(|e| cannot_write(folder, &e))
+}
+
+/// The drafts that have been begun. An interrupt waits for this lock, and then removes them.
+fn drafts() -> MutexGuard<'static, Vec<PathBuf>> {
+    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    #[cfg(unix)]
+    {
+        use signal_hook::consts::{SIGINT, SIGTERM};
+        static WATCH: std::sync::Once = std::sync::Once::new();
+        WATCH.call_once(|| {
+            let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM]) else {
+                return;
+            };
+            std::thread::spawn(move || {
+                for signal in signals.forever() {
+                    let begun = drafts();
+                    begun.iter().for_each(|path| drop(std::fs::remove_file(path)));
+                    drop(signal_hook::low_level::emulate_default_handler(signal));
+                }
+            });
+        });
+    }
+    DRAFTS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// A file that takes its name only once it is complete.
 fn draft(
     path: &Path,
@@ -48,8 +78,11 @@ fn draft(
     }
     let folder = path.parent().filter(|p| !p.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Created like any other file, so that the user's umask decides who may read it.
+    let mut begun = drafts();
     let mut file =
         tempfile::Builder::new().make_in(folder, |name| std::fs::File::create_new(name))?;
+    begun.push(file.path().into());
+    drop(begun);
     let mut buffer = io::BufWriter::new(&mut file);
     fill(&mut buffer)?;
     buffer.flush()?;
@@ -74,15 +107,34 @@ pub fn write_file(
 
 /// Writes (name, content) pairs into `folder`. None replaces an earlier file until all are written.
 pub fn write_folder(folder: &Path, files: &[(String, impl AsRef<[u8]>)]) -> Result<(), Failure> {
+    replace(folder, files, Vec::new())
+}
+
+/// The same, and removes the `earlier` files that are not written again. No interrupt parts the two.
+fn replace(
+    folder: &Path,
+    files: &[(String, impl AsRef<[u8]>)],
+    earlier: Vec<String>,
+) -> Result<(), Failure> {
     std::fs::create_dir_all(folder).map_err(|error| cannot_write(folder, &error))?;
-    let mut drafts = Vec::new();
+    let mut written = Vec::new();
     for (name, content) in files {
         let path = folder.join(name);
         let file = draft(&path, |out| out.write_all(content.as_ref()));
-        drafts.push((file.map_err(|error| cannot_write(&path, &error))?, path));
+        written.push((file.map_err(|error| cannot_write(&path, &error))?, path));
     }
-    for (file, path) in drafts {
+    let _uninterrupted = drafts();
+    for (file, path) in written {
         file.persist(&path).map_err(|e| cannot_write(&path, &e.error))?;
+    }
+    for stale in earlier.iter().filter(|name| files.iter().all(|file| file.0 != **name)) {
+        let path = folder.join(stale);
+        if let Err(error) = std::fs::remove_file(&path) {
+            say(&format!(
+                "{} is from an earlier report, and cannot be removed: {error}",
+                path.display()
+            ));
+        }
     }
     Ok(())
 }
@@ -105,16 +157,7 @@ fn earlier_plots(folder: &Path) -> Vec<String> {
 
 /// Writes a report's files, then removes the plots that only the earlier report had.
 pub fn write_report(folder: &Path, files: &[(String, String)]) -> Result<(), Failure> {
-    let earlier = earlier_plots(folder);
-    write_folder(folder, files)?;
-    for stale in earlier.iter().filter(|name| files.iter().all(|file| file.0 != **name)) {
-        let path = folder.join(stale);
-        if let Err(error) = std::fs::remove_file(&path) {
-            let path = burstcast_reports::printable(&path.to_string_lossy());
-            note(&format!("{path} is from an earlier report, and cannot be removed: {error}\n"));
-        }
-    }
-    Ok(())
+    replace(folder, files, earlier_plots(folder))
 }
 
 /// One word as a shell would need it.

@@ -65,6 +65,23 @@ pub fn note(text: &str) {
     let _ = anstream::stderr().write_all(text.as_bytes());
 }
 
+/// Writes a line that may hold text from a user's file to standard error.
+pub fn say(line: &str) {
+    note(&(burstcast_reports::printable(line) + "\n"));
+}
+
+/// Says, in a line for each file, how it was read.
+pub fn inputs(inputs: &[burstcast_forecast::Input]) {
+    let file = |source: &'_ str| source.split('#').next().unwrap_or_default().to_owned();
+    for (at, input) in inputs.iter().enumerate() {
+        if inputs[..at].iter().all(|earlier| file(&earlier.source) != file(&input.source)) {
+            let guesses = input.guesses.iter().filter_map(|own| own.split("; override").next());
+            let guesses: String = guesses.flat_map(|own| [" ", own, "."]).collect();
+            say(&format!("{} is read as {}.{guesses}", file(&input.source), input.format));
+        }
+    }
+}
+
 pub fn warn(warnings: &[Warning]) {
     note(&burstcast_reports::warnings(warnings));
 }

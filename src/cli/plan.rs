@@ -1,7 +1,7 @@
 //! `burstcast plan`: from monitoring files to a forecast.
 
 use super::asking::{Asking, Reporting, ask_for_percentile, failure};
-use super::output::Failure;
+use super::output::{self, Failure};
 use super::progress::with_progress;
 use super::reading::Reading;
 use super::values;
@@ -248,20 +248,24 @@ impl Args {
 
     fn load_test(&self) -> Result<Option<Vec<(Load, Measured)>>, Failure> {
         let Some(path) = &self.measured else { return Ok(None) };
-        let rows = burstcast_ingest::read_load_test(path, &self.reading.hints(path)?)?;
+        let test = burstcast_ingest::LoadTest::read(path, &self.reading.hints(path)?)?;
+        test.warnings
+            .iter()
+            .for_each(|own| output::say(&format!("warning: {}: {own}", path.display())));
         let measurement = |row: burstcast_ingest::LoadTestRow| {
             let mut measured = Measured::default();
             (measured.throughput, measured.response_time, measured.p95) =
                 (row.throughput, row.response_time, row.p95);
             (row.rate.map_or(Load::Users(row.users), Load::Rate), measured)
         };
-        Ok(Some(rows.into_iter().map(measurement).collect()))
+        Ok(Some(test.rows.into_iter().map(measurement).collect()))
     }
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
     let recording = args.recording()?;
     args.changes.check()?;
+    args.reporting.check()?;
     let load_test = args.load_test()?;
     let (model, forecast) = with_progress(|advance| {
         let mut model = recording.fit().map_err(failure)?;
@@ -276,5 +280,6 @@ pub fn run(args: Args) -> Result<(), Failure> {
         let forecast = model.forecast_with_progress(&question, &|share| advance(0.6 * share));
         Ok::<_, Failure>((model, forecast.map_err(failure)?))
     })?;
+    output::inputs(&forecast.inputs);
     args.reporting.finish(&args.asking, &model, &forecast, None)
 }

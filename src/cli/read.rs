@@ -98,7 +98,7 @@ fn print_intervals(
 }
 
 fn note(kind: &str, notes: &[String]) {
-    notes.iter().for_each(|note| output::note(&format!("{kind}: {}\n", printable(note))));
+    notes.iter().for_each(|note| output::say(&format!("{kind}: {note}")));
 }
 
 fn coded(warnings: &[String]) -> Vec<Value> {

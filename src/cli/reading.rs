@@ -18,6 +18,12 @@ pub struct Reading {
     #[arg(long, value_name = "[FILE=]KEY=VALUE", value_parser = assumption, long_help = keys())]
     #[arg(help_heading = HEADING)]
     assume: Vec<Override>,
+
+    /// The log's format: the string from the configuration of nginx, Apache, Tomcat, Envoy, HAProxy
+    /// or gunicorn, with tomcat9: before that of a Tomcat up to 9; or, where the fields have names,
+    /// their parts, as in 'end=ts, duration=took:ms, path=uri, status=code'
+    #[arg(long, value_name = "TEXT", value_parser = log_format, help_heading = HEADING)]
+    log_format: Option<Override>,
 }
 
 #[derive(Clone)]
@@ -57,6 +63,10 @@ fn zone(text: &str) -> Result<Override, String> {
         Some((file, zone)) => Override::new(Some(file), "zone", zone),
         None => Override::new(None, "zone", text),
     }
+}
+
+fn log_format(text: &str) -> Result<Override, String> {
+    Override::new(None, "log-format", text)
 }
 
 fn assumption(text: &str) -> Result<Override, String> {
@@ -109,6 +119,6 @@ impl Reading {
     }
 
     fn all(&self) -> impl Iterator<Item = &Override> {
-        self.zone.iter().chain(&self.assume)
+        self.zone.iter().chain(&self.log_format).chain(&self.assume)
     }
 }

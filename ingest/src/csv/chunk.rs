@@ -3,10 +3,12 @@
 use super::records::record_starts;
 use crate::error::{Result, refuse};
 use crate::text::{Block, split};
-// The routine under polars' own streaming reader. `CsvReader` would count each block's lines and
-// infer its schema again, and takes no rows that are wider than the first.
-use polars::io::csv::read::_csv_read_internal::read_chunk;
-use polars::prelude::{Column, CsvParseOptions, DataFrame, DataType, Field, PolarsResult, Schema};
+use polars::prelude::{
+    Column, CsvParseOptions, CsvReadOptions, DataFrame, DataType, Field, PolarsResult, Schema,
+    SerReader,
+};
+use std::io::Cursor;
+use std::sync::Arc;
 
 pub struct Parser {
     texts: Schema,
@@ -44,13 +46,22 @@ impl Parser {
         }
     }
 
-    fn frame(&self, text: &[u8], rows: usize, schema: &Schema) -> PolarsResult<DataFrame> {
+    fn frame(&self, text: &[u8], schema: &Schema) -> PolarsResult<DataFrame> {
         // Looking for quotes slows polars down, and most blocks have none.
         let quote = memchr::memchr(b'"', text).map(|_| b'"');
-        let (options, projection) =
-            (&self.options.clone().with_quote_char(quote), &self.projection);
-        let (all, end) = (usize::MAX, text.len());
-        read_chunk(text, options, schema, false, projection, 0, rows, None, all, end, Some(0))
+        let options = CsvReadOptions::default()
+            .with_has_header(false)
+            .with_infer_schema_length(Some(0))
+            .with_schema(Some(Arc::new(schema.clone())))
+            .with_projection(Some(Arc::new(self.projection.clone())))
+            .with_n_threads(Some(1))
+            .with_parse_options(self.options.clone().with_quote_char(quote));
+        // polars takes the first row's width for the table's, and refuses any but the schema's.
+        let first = vec!["0"; schema.len()].join(&char::from(self.options.separator).to_string());
+        let text = [first.as_bytes(), b"\n", text].concat();
+        let mut frame = options.into_reader_with_file_handle(Cursor::new(text)).finish()?;
+        frame.rechunk_mut();
+        Ok(frame.slice(1, frame.height()))
     }
 
     /// The record up to a little past its last wanted cell; all of it if a quote comes first.
@@ -87,9 +98,9 @@ impl Parser {
         let short = self.shortened(&block.text, &starts);
         let (text, rows) = (short.as_deref().unwrap_or(block.text.as_bytes()), starts.len());
         let is_full = |column: &Column| column.dtype().is_string() || column.null_count() == 0;
-        let typed = self.typed.as_ref().and_then(|schema| self.frame(text, rows, schema).ok());
+        let typed = self.typed.as_ref().and_then(|schema| self.frame(text, schema).ok());
         let typed = typed.filter(|frame| frame.columns().iter().all(is_full));
-        match typed.map_or_else(|| self.frame(text, rows, &self.texts), Ok) {
+        match typed.map_or_else(|| self.frame(text, &self.texts), Ok) {
             Ok(frame) if frame.height() == rows => Ok(Chunk { parser: self, frame, block, starts }),
             _ => refuse!(
                 "a cell in lines {} to {} has text outside its quotes. Export the file again, or \

@@ -30,6 +30,11 @@ pub enum Reader {
 }
 
 impl Format {
+    /// Whether a server's format string could describe it.
+    pub fn is_log(&self) -> bool {
+        self.name.ends_with(" log") && self.key != "gatling"
+    }
+
     pub const fn lines(key: Name, name: Name, test: fn(&str) -> bool, read: ReadLines) -> Self {
         Self { key, name, reader: Reader::Lines(test, read) }
     }

@@ -60,7 +60,10 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
     let Some(layout) = Layout::find(text.head(), &hints) else {
         refuse!("no field holds time stamps. Name one with --assume time-column=NAME.");
     };
-    let is_log = hints.format().map_or_else(|| request_log::recognise(&layout), |key| key == "log");
+    let is_log = hints.format().map_or_else(
+        || request_log::recognise(&layout) || request_log::is_stated(&layout, &hints),
+        |key| key == "log",
+    );
     let found = if is_log { request_log::read } else { table::read }(&mut text, &layout, &hints);
     notes.extend(&text.notes);
     found

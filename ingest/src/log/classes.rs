@@ -13,6 +13,15 @@ const RARE_SHARE: f64 = 0.001;
 /// unless it takes this share of all the time, in more requests than a stray time-out or two.
 const TIME_SHARE: f64 = 0.02;
 const SLOW_REQUESTS: f64 = 5.0;
+/// A segment of a path is an id if it takes this many values that are each rare. After one of these
+/// words, a few values show it.
+const MANY: usize = 30;
+const PERSONAL: (usize, &str) = (
+    10,
+    "u user users account accounts profile profiles customer customers member members people token tokens session sessions key keys",
+);
+/// Even so, a word in this share of the requests there is a route's.
+const ROUTE_SHARE: f64 = 0.02;
 /// The characters in a name.
 const LONGEST: usize = 80;
 const OTHER: &str = "other";
@@ -89,6 +98,40 @@ impl Classes {
     }
 }
 
+/// Each kind's name, with `{id}` for the segments whose many values show them to be ids.
+fn generalised(kinds: &[(KindId, &Kind)], all: Weight) -> Vec<String> {
+    let mut paths =
+        Vec::from_iter(kinds.iter().map(|(_, kind)| Vec::from_iter(kind.parts().1.split('/'))));
+    for depth in 2..paths.iter().map(Vec::len).max().unwrap_or(0).min(12) {
+        let mut parents = HashMap::<Vec<&str>, HashMap<&str, Weight>>::new();
+        for (path, (_, kind)) in paths
+            .iter()
+            .zip(kinds)
+            .filter(|(path, own)| path.len() > depth && own.1.parts().0 != BY_HAND)
+        {
+            parents
+                .entry(path[..depth].to_vec())
+                .or_default()
+                .entry(path[depth])
+                .or_default()
+                .add(kind);
+        }
+        for (parent, values) in &mut parents {
+            let is_personal = PERSONAL.1.split(' ').any(|word| word == parent[depth - 1])
+                && values.len() >= PERSONAL.0;
+            let has_many = values.values().filter(|own| !own.matters(all)).count() >= MANY;
+            let least = ROUTE_SHARE * values.values().map(|own| own.count).sum::<f64>();
+            values.retain(|_, own| is_personal || (has_many && own.count < least));
+        }
+        for path in paths.iter_mut().filter(|path| path.len() > depth) {
+            if parents.get(&path[..depth]).is_some_and(|ids| ids.contains_key(path[depth])) {
+                path[depth] = "{id}";
+            }
+        }
+    }
+    paths.into_iter().map(|path| path.join("/")).collect()
+}
+
 /// The requests on one path, or under one label.
 #[derive(Default)]
 struct Path<'a> {
@@ -101,8 +144,9 @@ struct Path<'a> {
 fn named(kinds: &Kinds, all: Weight) -> BTreeMap<String, Class> {
     let kinds = kinds.sorted();
     let mut paths = BTreeMap::<_, Path>::new();
-    for (_, kind) in &kinds {
-        let (method, name, keys) = kind.parts();
+    let names = generalised(&kinds, all);
+    for ((_, kind), name) in kinds.iter().zip(&names) {
+        let (method, _, keys) = kind.parts();
         let path = paths.entry((method == BY_HAND, name)).or_default();
         path.weight.add(kind);
         path.methods.entry(method).or_default().add(kind);
@@ -114,8 +158,8 @@ fn named(kinds: &Kinds, all: Weight) -> BTreeMap<String, Class> {
         path.keys.retain(|_, part| part.matters(all) && whole.without(*part).matters(all));
     }
     let mut classes = BTreeMap::<_, Class>::new();
-    for (id, kind) in kinds {
-        let (method, name, keys) = kind.parts();
+    for ((id, kind), name) in kinds.into_iter().zip(&names) {
+        let (method, _, keys) = kind.parts();
         let path = &paths[&(method == BY_HAND, name)];
         let mut name =
             if path.methods.len() > 1 { format!("{method} {name}") } else { name.into() };

@@ -1,9 +1,10 @@
 //! Reduces what a request asked for to its kind, and counts the kinds in bounded memory.
 
 use crate::hints::Group;
+use crate::private::{is_private, masked, push_segment};
+use foldhash::HashMap;
 use std::borrow::Cow;
-use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hasher};
+use std::hash::BuildHasher;
 
 /// Past this many kinds the rarer half is forgotten. A site's real routes number in the hundreds.
 const MOST: usize = 40_000;
@@ -73,9 +74,7 @@ impl Kinds {
         let text = &mut self.scratch;
         text.clear();
         describe(target, groups, text);
-        let mut hasher = DefaultHasher::new();
-        hasher.write(text.as_bytes());
-        let id = hasher.finish();
+        let id = foldhash::quality::FixedState::default().hash_one(text.as_bytes());
         let new = || Kind { text: text.as_str().into(), count: 0, seconds: 0.0 };
         let kind = self.all.entry(id).or_insert_with(new);
         kind.count += 1;
@@ -127,7 +126,11 @@ fn describe(target: &Target, groups: &[Group], text: &mut String) {
         // A label may end in a question mark, or hold an address with its query.
         let query = whole.find('?').filter(|&at| whole[at + 1..].starts_with(|c| c != ' '));
         let label = clipped(&whole[..query.unwrap_or(whole.len())], PATH_BYTES);
-        return text.extend([label.split('\n').next().unwrap_or_default().trim(), "\n"]);
+        let label = label.split('\n').next().unwrap_or_default().trim();
+        // A label such as `GET /users/7` ends with a path.
+        let (words, path) = label.split_at(label.find(" /").map_or(label.len(), |at| at + 1));
+        text.push_str(&masked(words));
+        return if path.is_empty() { text.push('\n') } else { push_path(path, text) };
     }
     // What follows a semicolon is a parameter too, and often a session's key.
     let end = whole.bytes().position(|byte| matches!(byte, b'?' | b';' | b'#' | b'\n'));
@@ -144,6 +147,13 @@ fn path_of(name: &str) -> Option<&str> {
     if name.starts_with('/') {
         return Some(name);
     }
+    // As in `shop.example/cart`.
+    let is_host = |host: &str| {
+        host.contains('.') && !host.contains([' ', '@']) && host == host.to_lowercase()
+    };
+    if let Some(at) = name.find('/').filter(|&at| is_host(&name[..at])) {
+        return Some(&name[at..]);
+    }
     let (scheme, rest) = name.split_at(name.bytes().take_while(u8::is_ascii_alphabetic).count());
     let rest = rest.strip_prefix("://").filter(|_| !scheme.is_empty())?;
     Some(rest.find(['/', '?']).map_or("/", |at| &rest[at..]))
@@ -154,34 +164,14 @@ fn clipped(text: &str, bytes: usize) -> &str {
 }
 
 fn push_path(path: &str, text: &mut String) {
-    if !path.bytes().any(|byte| byte.is_ascii_digit()) {
+    if path.bytes().all(|byte| byte.is_ascii_lowercase() || b"/-_.".contains(&byte)) {
         return text.extend([if path.is_empty() { "/" } else { path }, "\n"]);
     }
-    let mut rest = path;
-    while let Some(after) = rest.strip_prefix('/') {
-        let segment;
-        (segment, rest) =
-            after.split_at(after.bytes().position(|byte| byte == b'/').unwrap_or(after.len()));
-        let dot = segment.bytes().position(|byte| byte == b'.');
-        let (stem, extension) = segment.split_at(dot.unwrap_or(segment.len()));
-        // `7.json` is an id, and `1.2` a version.
-        let named = !extension.as_bytes().get(1).is_some_and(u8::is_ascii_digit);
+    for segment in path.split('/').skip(1) {
         text.push('/');
-        text.push_str(if named && is_id(stem) { "{id}" } else { stem });
-        text.push_str(extension);
+        push_segment(segment, text);
     }
     text.push('\n');
-}
-
-/// A number, a UUID, a hash, or a long token of letters and digits.
-pub fn is_id(text: &str) -> bool {
-    let digits = text.bytes().filter(u8::is_ascii_digit).count();
-    let all = |test: fn(u8) -> bool| text.bytes().all(test);
-    digits > 0
-        && (digits == text.len()
-            || (text.len() >= 8 && all(|byte| byte.is_ascii_hexdigit()))
-            || (text.len() == 36 && all(|byte| byte.is_ascii_hexdigit() || byte == b'-'))
-            || (text.len() >= 16 && digits >= 3 && all(|byte| byte.is_ascii_alphanumeric())))
 }
 
 /// A word with no `=` may be a value, so only what stands before one is a key.
@@ -189,7 +179,7 @@ fn push_keys(query: &str, text: &mut String) {
     let is_key = |key: &&str| {
         (1..=24).contains(&key.len())
             && key.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-.[]%$".contains(&byte))
-            && !(TRACKING.contains(key) || key.starts_with("utm_") || is_id(key))
+            && !(TRACKING.contains(key) || key.starts_with("utm_") || is_private(key))
     };
     let (mut keys, mut count) = ([""; QUERY_KEYS], 0);
     for key in query.split('&').filter_map(|pair| Some(pair.split_once('=')?.0)).filter(is_key) {

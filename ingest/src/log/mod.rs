@@ -6,9 +6,10 @@ mod minute;
 mod requests;
 mod sample;
 mod tally;
+mod twins;
 
 pub use classes::presentable;
-pub use kinds::{KindId, Kinds, Target, is_id};
+pub use kinds::{KindId, Kinds, Target};
 pub use requests::{Request, Requests};
 pub use tally::Tally;
 

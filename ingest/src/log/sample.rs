@@ -29,6 +29,11 @@ struct Block {
 }
 
 impl Block {
+    fn place(&self, second: i64) -> Range<usize> {
+        let before = |second: i64| self.entries.partition_point(|own| own.end < second as f64);
+        before(second)..before(second + 1)
+    }
+
     fn cut(&mut self, until: f64) {
         if until < self.until {
             self.until = until;
@@ -90,6 +95,20 @@ impl Sample {
         if self.held > MOST || self.stride.is_some() {
             self.thin(0..0);
         }
+        // Logs are nearly in order, and the sort keeps the file's order among equals.
+        self.blocks
+            .values_mut()
+            .for_each(|own| own.entries.sort_by(|a, b| a.end.total_cmp(&b.end)));
+    }
+
+    /// The requests that are held of one second, once the sample is settled.
+    pub fn second(&self, second: i64) -> &[Entry] {
+        self.blocks.get(&(second / BLOCK)).map_or(&[], |own| &own.entries[own.place(second)])
+    }
+
+    pub fn replace(&mut self, second: i64, entries: Vec<Entry>) {
+        let block = self.block(second / BLOCK);
+        block.entries.splice(block.place(second), entries);
     }
 
     #[cold]
@@ -120,7 +139,10 @@ impl Sample {
     }
 
     /// The parts of `recorded` in which every request is held, and those requests in order.
-    pub fn within(&self, recorded: &[Range<i64>]) -> (Vec<Range<f64>>, Vec<Entry>) {
+    pub fn within(
+        &self,
+        recorded: &[Range<i64>],
+    ) -> (Vec<Range<f64>>, impl Iterator<Item = &Entry>) {
         let mut stretches: Vec<Range<f64>> = Vec::new();
         for seconds in recorded {
             for number in seconds.start / BLOCK..=(seconds.end - 1) / BLOCK {
@@ -133,12 +155,6 @@ impl Sample {
                 }
             }
         }
-        let mut entries = Vec::with_capacity(self.held);
-        for block in self.blocks.values() {
-            let first = entries.len();
-            entries.extend_from_slice(&block.entries);
-            entries[first..].sort_by(|a, b| a.end.total_cmp(&b.end));
-        }
-        (stretches, entries)
+        (stretches, self.blocks.values().flat_map(|block| &block.entries))
     }
 }

@@ -4,13 +4,14 @@ use super::classes::{Classes, Weight};
 use super::kinds::{KindId, Kinds};
 use super::minute::Minute;
 use super::sample::{Entry, Sample};
-use super::{Log, Request, Requests, TICKS};
+use super::{Log, Request, Requests, TICKS, twins};
 use crate::error::{Error, Result, refuse};
 use crate::hints::Hints;
 use crate::limits;
 use crate::load::{Activity, Responses};
 use crate::time::format_time;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 /// The coarsest power of ten, down to a microsecond, that divides every value seen.
 #[derive(Clone, Copy)]
@@ -63,9 +64,13 @@ pub struct Tally {
     durations: Resolution,
     pub total: u64,
     failed: u64,
+    /// The requests that were taken out again as twins, which the kinds still count.
+    twins: u64,
     seconds: f64,
     /// Whether some line stands for several requests.
     pub summed: bool,
+    /// The most requests that a sampled one stands for.
+    pub heaviest: u32,
     /// Each file's last second, and a digest of its requests.
     files: Vec<(i64, u64)>,
     digest: u64,
@@ -138,6 +143,23 @@ impl Tally {
         Ok(())
     }
 
+    /// The same for a request that stands for `weight` of them, in a log that keeps only a sample.
+    #[inline]
+    pub fn add_weighed(
+        &mut self,
+        end: f64,
+        duration: Option<f64>,
+        kind: KindId,
+        failed: bool,
+        weight: u32,
+    ) -> Result<()> {
+        if weight == 1 {
+            return self.add(end, duration, kind, failed);
+        }
+        self.heaviest = self.heaviest.max(weight);
+        self.add_several(end, weight, duration.map(|seconds| seconds * f64::from(weight)))
+    }
+
     /// Counts a line that sums up several requests, and perhaps the seconds that they all took.
     pub fn add_several(&mut self, end: f64, requests: u32, seconds: Option<f64>) -> Result<()> {
         let (minute, tick) = self.minute(end)?;
@@ -166,16 +188,76 @@ impl Tally {
     /// Ends the reading of a file.
     pub fn close(&mut self) {
         self.sample.settle();
-        self.files.extend(self.last_second().map(|last| (last, self.digest)));
+        let last = self.seconds().next_back().map(|(second, _)| second);
+        self.files.extend(last.map(|last| (last, self.digest)));
     }
 
-    fn last_second(&self) -> Option<i64> {
-        let seconds = |(&number, &place): (&i64, &usize)| {
+    /// Each second that has requests, with their counts by tick.
+    fn seconds(&self) -> impl DoubleEndedIterator<Item = (i64, &[u32])> {
+        let all = self.places.iter().flat_map(|(&number, &place)| {
             let counts = &self.minutes[place].counts;
-            let filled = counts.iter().enumerate().filter(|(_, count)| **count > 0);
-            filled.map(move |(at, _)| number * 60 + (at * 60 / counts.len()) as i64)
+            counts
+                .chunks(counts.len() / 60)
+                .enumerate()
+                .map(move |(at, own)| (number * 60 + at as i64, own))
+        });
+        all.filter(|(_, counts)| counts.iter().any(|&count| count > 0))
+    }
+
+    /// The stretches in which every request is there twice.
+    pub fn doubled(&self) -> Vec<Range<i64>> {
+        let is_even = |counts: &[u32]| counts.iter().all(|count| count % 2 == 0);
+        let entries =
+            |second, counts| if is_even(counts) { self.sample.second(second) } else { &[] };
+        let seconds = self.seconds().filter(|_| !self.summed);
+        twins::runs(
+            seconds.map(|(second, counts)| (second, counts, entries(second, counts))),
+            self.total,
+        )
+    }
+
+    /// Takes out the second of each pair there, and gives their number. A copy begins and ends
+    /// within a second, so the seconds on either side have some pairs too.
+    pub fn single(&mut self, stretches: &[Range<i64>]) -> Result<u64> {
+        let (total, mut held) = (self.total, [0, 0]);
+        let seconds = Vec::from_iter(self.seconds().map(|(second, _)| second));
+        let is_inside = |second: &i64| {
+            stretches
+                .get(stretches.partition_point(|run| run.end <= *second))
+                .is_some_and(|run| run.contains(second))
         };
-        self.places.iter().flat_map(seconds).next_back()
+        for (at, &second) in seconds.iter().enumerate() {
+            let near = &seconds[at.saturating_sub(1)..seconds.len().min(at + 2)];
+            let all = if near.iter().any(is_inside) {
+                self.sample.second(second).to_vec()
+            } else {
+                continue;
+            };
+            if !is_inside(&second) && all.iter().all(|own| own.duration.is_nan()) {
+                continue;
+            }
+            let (kept, (minute, tick)) =
+                (twins::without_twins(&all).0, self.minute(second as f64)?);
+            let width = minute.counts.len() / 60;
+            let counts = &mut minute.counts[tick / TICKS as usize * width..][..width];
+            let before: u32 = counts.iter().sum();
+            counts
+                .iter_mut()
+                .for_each(|count| *count = if all.is_empty() { *count / 2 } else { 0 });
+            kept.iter().for_each(|own| {
+                counts[(microseconds(own.end) % 1_000_000) as usize * width / 1_000_000] += 1
+            });
+            self.total -= u64::from(before.saturating_sub(counts.iter().sum()));
+            let failed = |entries: &[Entry]| entries.iter().filter(|own| own.failed).count() as u64;
+            held =
+                [held[0] + failed(&all) - failed(&kept), held[1] + (all.len() - kept.len()) as u64];
+            self.sample.replace(second, kept);
+        }
+        // Those that were not held failed as often as the rest.
+        self.twins = total - self.total;
+        let unseen = self.twins.saturating_sub(held[1]) as f64 * self.failed as f64 / total as f64;
+        self.failed = self.failed.saturating_sub(held[0] + unseen as u64);
+        Ok(self.twins)
     }
 
     /// Whether `other` repeats a file, as when a log lies beside its packed copy.
@@ -201,6 +283,7 @@ impl Tally {
         self.total += other.total;
         self.failed += other.failed;
         self.seconds += other.seconds;
+        self.heaviest = self.heaviest.max(other.heaviest);
         self.summed |= other.summed;
         self.files.extend(&other.files);
         Ok(())
@@ -233,17 +316,17 @@ impl Tally {
         if self.summed {
             return None;
         }
-        let all = Weight { count: self.total as f64, seconds: self.seconds };
+        let all = Weight { count: (self.total + self.twins) as f64, seconds: self.seconds };
         let classes = Classes::new(&self.kinds, all);
         let (stretches, entries) = self.sample.within(&log.stretches);
-        let request = |Entry { end, duration, kind, failed }| Request {
+        let request = |&Entry { end, duration, kind, failed }| Request {
             end,
             duration,
             class: classes.of(kind),
             failed,
         };
         Some(Requests {
-            kept: entries.into_iter().map(request).collect(),
+            kept: entries.map(request).collect(),
             classes: classes.names,
             stretches,
             total: self.total,

@@ -1,6 +1,7 @@
 //! Names without the ids and the private text that programs put into them.
 
-use crate::log::{is_id, presentable};
+use crate::log::presentable;
+use crate::private::is_private;
 use std::borrow::Cow;
 
 /// Only so many bytes of a name are looked at.
@@ -18,12 +19,12 @@ fn push_word(word: &str, text: &mut String) {
         text.push_str("{email}");
     } else if is_token || word.parse::<std::net::Ipv4Addr>().is_ok() {
         text.push_str("{id}");
-    } else if is_id(stem) {
+    } else if is_private(stem) {
         text.extend(["{id}", extension]);
     } else {
         for part in word.split_inclusive(['-', '_', '.']) {
             let bare = part.trim_end_matches(['-', '_', '.']);
-            text.extend([if is_id(bare) { "{id}" } else { bare }, &part[bare.len()..]]);
+            text.extend([if is_private(bare) { "{id}" } else { bare }, &part[bare.len()..]]);
         }
     }
 }

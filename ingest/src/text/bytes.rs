@@ -1,7 +1,7 @@
 //! From a path to a stream of UTF-8: unpacking, refusing binary files, and decoding.
 
 use super::unpack::{self, Stream};
-use super::workbook;
+use super::{parquet, workbook};
 use crate::error::{Error, Notes, Result, refuse};
 use crate::hints::Hints;
 use crate::limits;
@@ -16,7 +16,6 @@ const SNIFFED: u64 = 256 << 10;
 
 /// How a binary file begins, what it is, and what to do about it.
 const BINARY: &[(&[u8], &str)] = &[
-    (b"PAR1", "a Parquet file. Export it as CSV"),
     (b"7z\xbc\xaf", "a 7z archive. Unpack it"),
     (b"\x04\x22\x4d\x18", "packed with lz4. Pipe `lz4cat FILE` in, and give - as the file"),
     (b"\xef\xbe\xed\xfe", "a raw atop file. Convert it with `atopsar -c -d -r FILE`"),
@@ -48,13 +47,17 @@ pub fn open(path: &Path, hints: &Hints, notes: &mut Notes) -> Result<Opened> {
     if start.is_empty() && cut.load(Ordering::Relaxed) {
         refuse!("the packed data stops short, before its first whole block. Copy the file again.");
     }
-    if workbook::begins(&start) {
+    let is_workbook = workbook::begins(&start);
+    if is_workbook || start.starts_with(b"PAR1") {
         rest.take(limits::WHOLE as u64).read_to_end(&mut start).map_err(unreadable)?;
         if start.len() > limits::WHOLE {
             return Err(workbook::too_large());
         }
-        let stream = Box::new(Cursor::new(workbook::to_csv(&start, hints, notes)?));
-        return Ok(Opened { stream, cut, is_workbook: true });
+        let stream: Stream = match is_workbook {
+            true => Box::new(Cursor::new(workbook::to_csv(&start, hints, notes)?)),
+            false => Box::new(parquet::Rows::new(start, notes)?),
+        };
+        return Ok(Opened { stream, cut, is_workbook });
     }
     refuse_binary(&start, path)?;
     let marked = Encoding::for_bom(&start);
@@ -71,6 +74,10 @@ pub fn open(path: &Path, hints: &Hints, notes: &mut Notes) -> Result<Opened> {
 }
 
 pub fn unreadable(error: io::Error) -> Error {
+    let error = match error.downcast::<Error>() {
+        Ok(own) => return own,
+        Err(error) => error,
+    };
     Error::new(match error.kind() {
         ErrorKind::NotFound => "there is no such file. Check the path.".into(),
         ErrorKind::IsADirectory => "this is a folder. Name a file in it.".into(),

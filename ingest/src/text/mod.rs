@@ -4,6 +4,7 @@ mod bytes;
 mod clean;
 mod ending;
 mod parallel;
+mod parquet;
 mod reader;
 mod unpack;
 mod workbook;

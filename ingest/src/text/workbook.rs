@@ -133,6 +133,6 @@ fn write(mut cells: Vec<Cell>) -> Result<String> {
 pub fn too_large() -> Error {
     let limit = limits::WHOLE >> 20;
     Error::new(format!(
-        "the workbook holds over {limit} MB, which is the limit. Save the sheet as CSV."
+        "it holds over {limit} MB, the limit for a workbook or a Parquet file. Save it as CSV."
     ))
 }

@@ -45,8 +45,8 @@ fn epoch(value: f64) -> f64 {
 pub(crate) fn time_unit(name: &str) -> Option<f64> {
     Some(match name {
         "ns" | "nanos" | "nanoseconds" => 1e-9,
-        "us" | "µs" | "μs" | "usec" | "micros" | "microseconds" => 1e-6,
-        "ms" | "msec" | "millis" | "milliseconds" => 1e-3,
+        "us" | "µs" | "μs" | "usec" | "microsec" | "micros" | "microseconds" => 1e-6,
+        "ms" | "msec" | "msecs" | "millis" | "milliseconds" => 1e-3,
         "s" | "sec" | "secs" | "seconds" => 1.0,
         "m" => 60.0,
         _ => return None,

@@ -1,6 +1,6 @@
 //! Takes a written time stamp apart. What it leaves open, the [`Clock`](super::Clock) settles.
 
-use super::{Order, Zone, zone};
+use super::{DAY, Order, Zone, zone};
 use crate::number::{self, Number};
 use crate::text::narrow;
 
@@ -122,6 +122,32 @@ impl Stamp {
             Self::Number(value) => super::epoch(value).fract() != 0.0,
             Self::Civil { seconds, .. } => seconds.is_some_and(|seconds| seconds.fract() != 0.0),
         }
+    }
+
+    /// With the digits that follow its seconds, unless it has some.
+    pub fn with_fraction(self, digits: &str) -> Self {
+        let fraction = number::digits(digits).filter(|_| !self.has_fraction());
+        let added = fraction.map_or(0.0, |value| value / 10f64.powi(digits.len().max(3) as i32));
+        match self {
+            Self::Number(value) => Self::Number(value + added),
+            Self::Civil { date, seconds, zone } => {
+                Self::Civil { date, seconds: seconds.map(|own| own + added), zone }
+            }
+        }
+    }
+
+    /// The seconds after a stamp of the last 24 hours, which needs no calendar.
+    pub fn since(&self, earlier: &Self) -> f64 {
+        let seconds = |stamp: &Self| match *stamp {
+            // A spreadsheet's days.
+            Self::Number(days @ 40_000.0..60_000.0) => days * DAY,
+            Self::Number(value) => super::epoch(value),
+            Self::Civil { seconds, zone: Zone::Offset(east), .. } => {
+                seconds.unwrap_or(0.0) - f64::from(east)
+            }
+            Self::Civil { seconds, .. } => seconds.unwrap_or(0.0),
+        };
+        (((seconds(self) - seconds(earlier)) * 1e6).round() / 1e6).rem_euclid(DAY)
     }
 
     pub fn date(&self) -> Option<Written> {

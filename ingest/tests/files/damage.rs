@@ -20,7 +20,7 @@ fn fixtures() -> Vec<Vec<u8>> {
         .collect()
 }
 
-fn damage(bytes: &mut Vec<u8>, rng: &mut Pcg64) {
+pub fn damage(bytes: &mut Vec<u8>, rng: &mut Pcg64) {
     let pieces = [
         "\"",
         "\n",
@@ -33,6 +33,7 @@ fn damage(bytes: &mut Vec<u8>, rng: &mut Pcg64) {
         ".",
         ":",
         "%",
+        "$",
         "[",
         "{",
         "}",

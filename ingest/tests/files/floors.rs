@@ -3,9 +3,9 @@
 use std::path::Path;
 
 /// From the bottom up. A module may use those before it.
-const ORDER: &str = "error limits hints text number time csv load log series formats \
+const ORDER: &str = "private error limits hints text number time csv load log series formats \
                      assume unknown choose files select origin utilization completions spans \
-                     document align follow place overlap load_test source lib";
+                     document align follow place overlap load_test compat source lib";
 
 fn check(path: &Path, module: &str) {
     if path.is_dir() {

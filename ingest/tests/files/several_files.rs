@@ -65,3 +65,17 @@ fn files_that_name_different_hosts_at_one_time_are_those_hosts() {
     let relieved = open_all(&files[..2]).unwrap().utilizations(None).unwrap();
     assert_eq!((relieved.len(), relieved[0].intervals().count()), (1, 6));
 }
+
+#[test]
+fn a_partial_copy_adds_nothing() {
+    let whole = std::fs::read_to_string(formats::folder().join("gorouter.log")).unwrap();
+    let part: String = whole.split_inclusive('\n').take(18).collect();
+    let done = open_all(&[("a", whole.into()), ("a.copy", part.into())])
+        .unwrap()
+        .completions(None)
+        .unwrap();
+    assert!(
+        done.requests().unwrap().total == 24
+            && done.warnings()[0].contains("18 requests are there twice")
+    );
+}

@@ -1,9 +1,14 @@
 //! A request's duration as it is written, and its unit where nothing states one.
 
-use crate::error::{Notes, quote};
-use crate::hints::Hints;
-use crate::number;
+use crate::number::{self, Mark, Number};
 use crate::time::{DAY, time_unit};
+
+pub const UNITS: [(f64, &str); 4] =
+    [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
+
+pub fn name(unit: f64) -> &'static str {
+    UNITS.iter().find(|own| own.0 == unit).map_or("minutes", |own| own.1)
+}
 
 /// Seconds, for a number in `unit` or with a unit of its own, such as `12ms`.
 #[inline]
@@ -12,11 +17,35 @@ pub fn seconds(text: &str, unit: f64) -> Option<f64> {
         Some(value) => value * unit,
         None => match suffixed(text) {
             Some(seconds) => seconds,
+            None if let Some(sum) = sum(text) => sum * unit,
             None => number::plain(text)? * unit,
         },
     };
     // Anything longer is a stamp in the wrong place.
     (0.0..30.0 * DAY).contains(&seconds).then_some(seconds)
+}
+
+/// A proxy gives the time of each step or of each try, as in `0.1, 0.2`.
+fn sum(text: &str) -> Option<f64> {
+    let parts = text.split([' ', ',', ':']).filter(|part| !["", "-"].contains(part));
+    parts
+        .map(number::decimal)
+        .sum::<Option<f64>>()
+        .filter(|_| text.contains(' ') && text.contains('.'))
+}
+
+/// The same where digits may be grouped, and `decimal` is the decimal mark if that is known.
+#[inline]
+pub fn in_cell(cell: &str, unit: f64, decimal: Option<u8>) -> Option<f64> {
+    if cell.is_empty() || (decimal == Some(b'.') && number::decimal(cell).is_some()) {
+        return Some(cell).filter(|cell| !cell.is_empty()).and_then(|cell| seconds(cell, unit));
+    }
+    match Number::parse(cell).filter(|number| number.unit.is_empty() && number.value >= 0.0) {
+        Some(number) if decimal.map(Mark::Either) != Some(number.mark) => {
+            Some(unit * number.whole())
+        }
+        _ => seconds(cell, unit),
+    }
 }
 
 /// Also Go's `1m2.5s`.
@@ -45,24 +74,4 @@ pub fn likely_unit(cells: &[&str], whole: f64) -> f64 {
         ..2e6 => 1e-6,
         _ => 1e-9,
     }
-}
-
-/// The user's unit, or the `stated` one, or else `likely` as a guess.
-pub fn unit(
-    field: &str,
-    stated: Option<f64>,
-    likely: f64,
-    hints: &Hints,
-    notes: &mut Notes,
-) -> f64 {
-    hints.duration_unit().or(stated).unwrap_or_else(|| {
-        let names = [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds")];
-        let name = names.iter().find(|(unit, _)| *unit == likely).map_or("nanoseconds", |n| n.1);
-        notes.guess(
-            format_args!("The field {} is taken as the duration, in {name}", quote(field)),
-            "duration-unit=s, ms, us or ns, or duration-field=NAME or none",
-        );
-        notes.is_unit_guessed = true;
-        likely
-    })
 }

@@ -1,255 +1,318 @@
-//! Which of a log's named fields say what a request was and how it went.
+//! Which of a log's fields have which part: as the user says, else as its writer is known to write
+//! them, else by their names. The order of the lines checks what that leaves to a guess.
 
-use super::{UPGRADED, duration, is_failure};
+use super::duration::{self, UNITS};
+use super::order::{self, Order, Reading};
+use super::sample::Sample;
+use super::shape::LEADING;
+use super::statement::Part::{self, *};
+use super::statement::{PARTS, Said, Statement};
+use super::writers::{WRITERS, Writer};
 use crate::csv::cell;
 use crate::error::{Notes, Result, quote, refuse};
 use crate::hints::{Edge, Hints};
-use crate::log::Target;
-use crate::number::Number;
+use crate::number::{Mark, Number};
 use crate::series::Words;
-use crate::text::{fold, key};
-use crate::time::{Stamp, time_unit};
-use std::borrow::Cow;
+use crate::series::meaning::request_edge;
+use crate::text::key;
+use crate::time::Stamp;
+use std::collections::HashSet;
 
-/// Each list has the likeliest name first, in letters and digits alone.
-#[rustfmt::skip]
-mod names {
-    pub const LABEL: &[&str] = &["label", "requestname", "transactionname"];
-    pub const PATH: &[&str] = &[
-        "requesturi", "requestpath", "urloriginal", "httptarget", "path", "urlpath", "uri", "url",
-        "requesturl", "clientrequesturi", "csuristem", "httpurl", "httppath", "request",
-        "requestline", "route", "httproute", "endpoint", "operation", "transaction", "name",
-    ];
-    pub const QUERY: &[&str] = &["csuriquery", "args", "querystring", "urlquery", "query"];
-    pub const METHOD: &[&str] =
-        &["requestmethod", "method", "httpmethod", "csmethod", "clientrequestmethod", "verb"];
-    pub const STATUS: &[&str] = &[
-        "downstreamstatus", "status", "statuscode", "responsecode", "responsestatus", "httpstatus",
-        "httpstatuscode", "scstatus", "edgeresponsestatus", "code",
-    ];
-    pub const SUCCESS: &[&str] = &["success", "ok"];
-    /// Words for a part of a request's time.
-    pub const PARTIAL: &[&str] =
-        &["upstream", "origin", "connect", "backend", "db", "queue", "first", "header", "tls", "dns"];
-}
-
-/// Programs that are known by some of their fields: those, the duration's, and its unit.
-const WRITERS: &[(&[&str], &str, f64)] = &[
-    (&["starttime", "responsecode"], "duration", 1e-3), // Envoy
-    (&["downstreamstatus"], "duration", 1e-9),          // Traefik
-    (&["ts", "requesturi", "logger"], "duration", 1.0), // Caddy
-    (&["bytesout", "bytesin", "code"], "latency", 1e-9), // vegeta
-    (&["csuristem"], "timetaken", 1e-3),                // IIS
-];
-
-/// The names of a log's fields, and its first rows.
-#[derive(Clone, Copy)]
-pub struct Sample<'a> {
-    pub names: &'a [String],
-    pub rows: &'a [Vec<String>],
-}
-
-impl<'a> Sample<'a> {
-    pub fn cells(self, at: usize) -> Vec<&'a str> {
-        self.rows.iter().map(|row| cell(row, at)).filter(|cell| !["", "-"].contains(cell)).collect()
-    }
-
-    /// Whether the field has values, and most of them pass.
-    pub fn holds(self, at: usize, test: impl Fn(&str) -> bool) -> bool {
-        let cells = self.cells(at);
-        cells.iter().filter(|cell| test(cell)).count() * 2 > cells.len()
-    }
-
-    pub fn has(self, name: &str) -> bool {
-        self.names.iter().any(|own| key(own) == name)
-    }
-
-    /// The end of a request that a field of stamps marks, by its name or its writer.
-    pub fn edge(self, at: usize) -> Option<Edge> {
-        let (name, words) = (key(cell(self.names, at)), Words::new(cell(self.names, at)));
-        let is_vegeta = name == "timestamp" && self.has("bytesout") && self.has("latency");
-        let is_nginx = ["msec", "timelocal", "timeiso8601"].contains(&name.as_str());
-        if is_vegeta || words.any(&["start", "started", "starttime", "begin", "received"]) {
-            Some(Edge::Start)
-        } else {
-            (is_nginx || words.any(&["end", "endtime", "finished"])).then_some(Edge::End)
-        }
-    }
-
-    /// The number of stamps, and the seconds from each to the next where they differ.
-    fn steps(self, stamp: usize) -> (usize, Vec<f64>) {
-        let seconds = |stamp| match stamp {
-            Stamp::Number(seconds) => Some(seconds),
-            Stamp::Civil { seconds, .. } => seconds,
-        };
-        let times: Vec<f64> =
-            self.cells(stamp).into_iter().filter_map(Stamp::parse).filter_map(seconds).collect();
-        let steps: Vec<f64> =
-            times.windows(2).map(|pair| pair[1] - pair[0]).filter(|step| *step != 0.0).collect();
-        (times.len(), steps)
-    }
-
-    /// Whether the rows come as requests do, and not by any clock, however it jitters.
-    pub fn is_irregular(self, stamp: usize) -> bool {
-        let mut steps: Vec<f64> = self.steps(stamp).1.into_iter().map(f64::abs).collect();
-        steps.sort_by(f64::total_cmp);
-        let usual = |step: &&f64| (**step / steps[steps.len() / 2] - 1.0).abs() < 0.25;
-        steps.len() >= 10 && 3 * steps.iter().filter(usual).count() < steps.len()
-    }
-
-    /// Whether the rows are evenly spaced, and have a column that is named like a series.
-    pub fn is_periodic(self, stamp: usize) -> bool {
-        let is_series = |at: usize| {
-            let words = Words::new(cell(self.names, at));
-            let numeric = self.rows.iter().all(|row| Number::parse(cell(row, at)).is_some());
-            numeric && words.role().is_some() && !words.any(&["time", "id", "length", "size"])
-        };
-        let (times, steps) = self.steps(stamp);
-        let even = steps.windows(2).filter(|pair| (pair[1] / pair[0] - 1.0).abs() < 0.05).count();
-        let each_once = steps.len() * 2 > times || steps.iter().all(|step| step.abs() > 1.0);
-        each_once && even * 10 >= steps.len() * 7 && (0..self.names.len()).any(is_series)
-    }
-
-    /// The first field with one of these names, whole or after its last dot, whose values pass.
-    fn find(self, wanted: &[&str], test: impl Fn(&str) -> bool + Copy) -> Option<usize> {
-        let keys = |name: &String| [key(name), key(name.rsplit('.').next().unwrap_or_default())];
-        let keys: Vec<_> = self.names.iter().map(keys).collect();
-        let named = |name: &&str, part: usize| {
-            (0..keys.len()).find(|&at| keys[at][part] == *name && self.holds(at, test))
-        };
-        wanted.iter().find_map(|name| named(name, 0).or_else(|| named(name, 1)))
-    }
-
-    fn duration(self) -> Option<usize> {
-        let is_named = |words: &Words| {
-            words.any(&["elapsed", "duration", "latency", "responsetime", "requesttime", "reqtime"])
-                || words.any(&["timetaken", "took", "rt"])
-                || (words.any(&["response", "request", "req", "resp", "taken"])
-                    && words.any(&["time"]))
-        };
-        // A field called `request_time` may be a stamp.
-        let is_duration = |at: usize, words: &Words| {
-            let is_stamp = |cell: &str| Stamp::parse(cell).is_some_and(|stamp| stamp.is_evident());
-            self.holds(at, |cell| duration::seconds(cell, 1e-9).is_some())
-                && !(words.any(&["time", "requesttime"]) && self.holds(at, is_stamp))
-        };
-        let candidates = self.names.iter().map(|name| Words::new(name)).enumerate();
-        let candidates =
-            candidates.filter(|(at, words)| is_named(words) && is_duration(*at, words));
-        candidates.min_by_key(|(_, words)| words.any(names::PARTIAL)).map(|(at, _)| at)
-    }
-
-    /// The unit that a field's name or its writer states.
-    fn unit(self, at: usize) -> Option<f64> {
-        let name = key(&self.names[at]);
-        let writer = WRITERS
-            .iter()
-            .find(|(marks, own, _)| *own == name && marks.iter().all(|m| self.has(m)));
-        // nginx and CloudFront write seconds, always with decimals.
-        if ["requesttime", "timetaken"].contains(&name.as_str())
-            && self.holds(at, |cell| cell.contains('.'))
-        {
-            return Some(1.0);
-        }
-        let in_name = Words::new(&self.names[at]).iter().find_map(time_unit);
-        let in_cells = self.holds(at, |cell| duration::suffixed(cell).is_some());
-        in_name.or(writer.map(|writer| writer.2)).or(in_cells.then_some(1.0))
-    }
-}
-
-/// Each field's place among the names.
 pub struct Fields {
-    pub duration: Option<usize>,
-    pub target: Option<usize>,
-    query: Option<usize>,
-    pub method: Option<usize>,
-    pub status: Option<usize>,
-    success: Option<usize>,
-    is_label: bool,
-    pub has_path: bool,
+    /// Each part's place among the names. The stamp that is used is the `Time`.
+    places: [Option<usize>; PARTS.len()],
+    /// The duration's unit in seconds, and the stamp's end. Both are known once it is settled.
+    pub unit: Option<f64>,
+    pub edge: Option<Edge>,
+    pub decimal: Option<u8>,
+    /// For `Only` or `Except`.
+    pub values: String,
+    /// Whether lines without a status are other messages, and not requests that got no reply.
+    pub needs_status: bool,
+    /// Whether a request's path is on an earlier line with its id.
+    pub joins: bool,
+    writer: Option<&'static str>,
 }
 
 impl Fields {
-    pub fn find(sample: Sample) -> Self {
-        let is_text = |cell: &str| cell.parse::<f64>().is_err();
-        let label = sample.find(names::LABEL, is_text);
-        let path = sample.find(names::PATH, |cell| cell.contains('/'));
-        let is_status = |cell: &str| {
-            cell.parse::<f64>().is_ok_and(|code| code < 1e3) || outcome(cell).is_some()
+    /// `stated` is by the user or the format, and `usual` holds where nothing else is known.
+    pub fn find(sample: &Sample, stated: &Statement, usual: &[Said]) -> Self {
+        let is_shown = |own: &&Writer| own.statement.pattern.is_none() && sample.shows(own.marks);
+        let writer = WRITERS.iter().filter(|_| stated.pattern.is_none()).find(is_shown);
+        let layers = [&stated.said[..], writer.map_or(&[], |own| &own.statement.said), usual];
+        let layers = layers.map(|layer| {
+            Vec::from_iter(
+                layer.iter().filter_map(|said| Some((said, sample.named(&said.field).next()?))),
+            )
+        });
+        // Of parts that stand for one another, the first layer to have any gives them all.
+        let among = |parts: &[Part]| -> Vec<(&Said, usize)> {
+            let own = |layer: &Vec<_>| {
+                Vec::from_iter(
+                    layer.iter().copied().filter(|own: &(&Said, _)| parts.contains(&own.0.part)),
+                )
+            };
+            layers.iter().map(own).find(|found| !found.is_empty()).unwrap_or_default()
         };
+        let mut places = [None; PARTS.len()];
+        let groups: [&[Part]; 11] = [
+            &[Label, Request, Path],
+            &[Only, Except],
+            &[Duration],
+            &[Date],
+            &[Fraction],
+            &[Query],
+            &[Method],
+            &[Status],
+            &[Success],
+            &[Id],
+            &[Weight],
+        ];
+        for parts in groups {
+            let named = || {
+                parts
+                    .iter()
+                    .filter(|_| stated.pattern.is_none())
+                    .find_map(|&part| Some((part, sample.find(part)?)))
+            };
+            let found = among(parts).first().map(|(said, at)| (said.part, *at)).or_else(named);
+            found.into_iter().for_each(|(part, at)| places[part as usize] = Some(at));
+        }
+        let is_line = |cell: &str| {
+            cell.split_once(" /")
+                .or(cell.split_once(" http"))
+                .is_some_and(|(method, _)| !method.contains('/'))
+        };
+        if places[Path as usize].is_some_and(|at| sample.holds(at, is_line)) {
+            places.swap(Path as usize, Request as usize);
+        }
+        let edge = |part| {
+            [(Start, Edge::Start), (End, Edge::End)]
+                .into_iter()
+                .find(|own| own.0 == part)
+                .map(|own| own.1)
+        };
+        let mut stamps = Vec::from_iter(
+            among(&[Time, Start, End]).iter().map(|(said, at)| (*at, edge(said.part))),
+        );
+        stamps = if stamps.is_empty() { sample.stamps() } else { stamps };
+        let is_fine =
+            |at| sample.holds(at, |cell| Stamp::parse(cell).is_some_and(|own| own.has_fraction()));
+        let with = |edge| stamps.iter().find(|own| own.1 == Some(edge)).map(|own| own.0);
+        // Two fine stamps give the whole duration, where a field gives only a part.
+        let has_both =
+            with(Edge::Start).zip(with(Edge::End)).is_some_and(|(a, b)| is_fine(a) && is_fine(b));
+        let named = sample
+            .duration()
+            .filter(|&(is_part, _)| !(is_part && has_both) && stated.pattern.is_none());
+        let duration = places[Duration as usize].or(named.map(|(_, at)| at));
+        let rank = |&&(at, edge): &&(usize, Option<Edge>)| {
+            // A collector adds the time at which it got the line.
+            let name = &sample.names[at];
+            let is_added = Words::new(name).any(&["receive", "observed", "ingested"])
+                || LEADING.contains(&name.as_str());
+            let is_early = duration.is_none() && edge == Some(Edge::Start);
+            (
+                is_added,
+                is_early,
+                !is_fine(at),
+                edge.is_none(),
+                edge != Some(Edge::End),
+                key(name).ends_with("local"),
+            )
+        };
+        let (stamp, edge) =
+            stamps.iter().filter(|own| Some(own.0) != duration).min_by_key(rank).copied().unzip();
+        let edge = edge.flatten().or(stated.edge).or(writer.and_then(|own| own.statement.edge));
+        (places[Time as usize], places[Duration as usize]) = (stamp, duration);
+        places[Start as usize] = with(Edge::Start).filter(|_| edge == Some(Edge::End));
+        let unit = among(&[Duration]).first().and_then(|(said, _)| said.unit);
+        let values =
+            among(&[Only, Except]).first().map_or(String::new(), |(said, _)| said.values.clone());
+        let writer = writer.map(|own| own.name);
         Self {
-            duration: sample.duration(),
-            target: label.or(path).or_else(|| sample.find(names::PATH, is_text)),
-            query: sample.find(names::QUERY, |cell| cell.contains('=')).filter(|_| label.is_none()),
-            method: sample.find(names::METHOD, is_text),
-            status: sample.find(names::STATUS, is_status),
-            success: sample.find(names::SUCCESS, |cell| outcome(cell).is_some()),
-            is_label: label.is_some(),
-            has_path: path.is_some(),
+            places,
+            unit,
+            edge,
+            decimal: None,
+            values,
+            needs_status: false,
+            joins: false,
+            writer,
         }
     }
 
-    /// Takes the user's word on the duration, and gives its unit in seconds.
-    pub fn settle(&mut self, sample: Sample, hints: &Hints, notes: &mut Notes) -> Result<f64> {
-        if let Some(name) = &hints.duration_field() {
-            self.duration = sample.names.iter().position(|own| fold(own) == fold(name));
-            if self.duration.is_none() && !hints.ignores_durations() {
-                let names: Vec<_> = sample.names.iter().take(40).map(|name| quote(name)).collect();
-                refuse!("there is no field {}. Name one of {}.", quote(name), names.join(", "));
+    pub fn place(&self, part: Part) -> Option<usize> {
+        self.places[part as usize]
+    }
+
+    /// The field that says what a request asked for.
+    pub fn target(&self) -> Option<usize> {
+        self.place(Label).or(self.place(Request)).or(self.place(Path))
+    }
+
+    /// Takes the user's overrides, settles the guesses, and says how the log is read.
+    pub fn settle(
+        &mut self,
+        sample: &Sample,
+        writer: Option<&'static str>,
+        is_common: bool,
+        hints: &Hints,
+        notes: &mut Notes,
+    ) -> Result<()> {
+        let field = hints.duration_field();
+        for (part, name) in [(Duration, &field), (Time, &hints.time_column())] {
+            let place = name
+                .as_deref()
+                .filter(|name| *name != "none")
+                .map(|name| required(sample, name))
+                .transpose()?;
+            if name.is_some() && place != self.place(part) {
+                self.places[part as usize] = place;
+                self.unit = self.unit.filter(|_| part != Duration);
+                self.edge = self.edge.filter(|_| part != Time);
+                self.places[Start as usize] = None;
             }
         }
-        Ok(self.duration.map_or(1.0, |at| {
-            let likely = duration::likely_unit(&sample.cells(at), 1e-3);
-            duration::unit(&sample.names[at], sample.unit(at), likely, hints, notes)
-        }))
-    }
-
-    /// The places of the cells that the other methods take; the duration's is first.
-    pub fn places(&self) -> [Option<usize>; 6] {
-        [self.duration, self.target, self.query, self.method, self.status, self.success]
-    }
-
-    /// Whether a row is a request, and not an upgrade or a message that shares the log.
-    #[inline]
-    pub fn is_request(&self, &[duration, target, _, _, status, _]: &[&str; 6]) -> bool {
-        let [timed, named, answered] = [duration, target, status].map(|cell| !cell.is_empty());
-        match (self.status, self.duration) {
-            (Some(_), _) => status != UPGRADED && (answered || (timed && named)),
-            (None, Some(_)) => timed || named || self.target.is_none(),
-            (None, None) => named || self.target.is_none(),
-        }
-    }
-
-    #[inline]
-    pub fn target<'a>(&self, &[_, name, query, method, ..]: &[&'a str; 6]) -> Target<'a> {
-        if !self.is_label && !name.starts_with('/') && name.contains(" /") {
-            Target::from_request_line(name)
-        } else if query.len() > 1 && !name.contains('?') {
-            Target::new(method, Cow::Owned(format!("{name}?{}", query.trim_start_matches('?'))))
-        } else {
-            Target::new(method, if name == "-" { "" } else { name })
-        }
-    }
-
-    #[inline]
-    pub fn failed(&self, &[.., status, success]: &[&str; 6]) -> bool {
-        match outcome(success) {
-            Some(succeeded) => !succeeded,
-            None => {
-                is_failure(status)
-                    || (!status.starts_with(|c: char| c.is_ascii_digit())
-                        && outcome(status) == Some(false))
+        let Some(stamp) = self.place(Time) else {
+            refuse!("no field holds time stamps. Name one with --assume time-column=NAME.");
+        };
+        self.find_other_lines(sample, notes);
+        let proof = |cell| {
+            if let Mark::Decimal(mark) = Number::parse(cell)?.mark { Some(mark) } else { None }
+        };
+        let proven =
+            self.place(Duration).and_then(|at| sample.cells(at).into_iter().find_map(proof));
+        self.decimal = hints.decimal().or(proven).or(self.decimal);
+        let likely = |duration: Option<usize>| {
+            let cells = duration.map(|at| sample.cells(at)).unwrap_or_default();
+            // nginx and gunicorn stamp the end and write seconds. Apache, Tomcat and Traefik stamp
+            // the start and write whole numbers.
+            match (is_common, cells.iter().any(|cell| cell.contains('.'))) {
+                (true, false) if duration.is_some() => {
+                    (duration::likely_unit(&cells, 1e-6).max(1e-6), Edge::Start)
+                }
+                (true, true) if duration::likely_unit(&cells, 1.0) == 1.0 => (1.0, Edge::End),
+                _ => (duration::likely_unit(&cells, 1e-3), Edge::End),
             }
+        };
+        let duration = self.place(Duration);
+        let between = || order::unit_between(sample, [self.place(Start)?, stamp, duration?]);
+        let unit = duration
+            .and_then(|at| hints.duration_unit().or(self.unit).or(sample.unit(at)))
+            .or_else(between);
+        let edge = hints.stamp().or(self.edge);
+        // The files of one source are read alike, even one that is too short to tell.
+        let (likely_unit, likely_edge) =
+            hints.settled.get().copied().unwrap_or_else(|| likely(duration));
+        let first = Reading {
+            duration,
+            unit: unit.unwrap_or(likely_unit),
+            edge: edge.unwrap_or(likely_edge),
+        };
+        let mut fields = Vec::from_iter(duration);
+        if is_common && field.is_none() && unit.is_none() {
+            fields.extend(sample.numbered());
+        }
+        let starts = fields.iter().flat_map(|&at| {
+            UNITS.map(|(unit, _)| Reading { duration: Some(at), unit, edge: Edge::Start })
+        });
+        let rivals = [Reading { edge: Edge::End, ..first }].into_iter().chain(starts);
+        let is_open = |rival: &Reading| {
+            unit.is_none_or(|own| own == rival.unit) && edge.is_none_or(|own| own == rival.edge)
+        };
+        let is_request = |row: &&Vec<String>| duration.is_none_or(|at| !cell(row, at).is_empty());
+        let order = Order::new(sample.rows.iter().filter(is_request), stamp);
+        let better = order.better(first, rivals.clone().filter(is_open));
+        let chosen = better.unwrap_or(first);
+        if sample.rows.len() >= 20 && chosen.duration.is_some() {
+            hints.settled.get_or_init(|| (chosen.unit, chosen.edge));
+        }
+        if let Some(other) = order.better(chosen, rivals.filter(|rival| rival.edge == Edge::Start))
+        {
+            notes.warn(format!(
+                "the order of the lines does not fit their times, but would if each stamp were its \
+                 request's start and the durations were in {}; check --log-format, or use --assume \
+                 stamp=start and --assume duration-unit",
+                duration::name(other.unit)
+            ));
+        }
+        self.places[Duration as usize] = chosen.duration;
+        let shown = if better.is_some() { ", as the order of the lines shows" } else { "" };
+        let name = |at: usize| quote(&sample.names[at]);
+        match (chosen.duration, self.place(Start)) {
+            (Some(at), _) if unit.is_none() => {
+                let what = format!(
+                    "The field {} is taken as the duration, in {}{shown}",
+                    name(at),
+                    duration::name(chosen.unit)
+                );
+                notes.guess(what, "duration-unit=s, ms, us or ns, or duration-field=NAME or none");
+                notes.is_unit_guessed = true;
+            }
+            (Some(at), _) => {
+                let by = writer
+                    .or(self.writer)
+                    .map_or(String::new(), |name| format!(", as {name} writes it"));
+                let own = if sample.holds(at, |cell| duration::suffixed(cell).is_some()) {
+                    "its own unit"
+                } else {
+                    duration::name(chosen.unit)
+                };
+                notes.guesses.push(format!(
+                    "The duration is {}, in {own}{by}; override with --log-format",
+                    name(at)
+                ));
+            }
+            (None, Some(start)) => notes.guesses.push(format!(
+                "The duration is the time from {} to {}; override with --log-format",
+                name(start),
+                name(stamp)
+            )),
+            (None, None) if field.is_none() => notes
+                .guesses
+                .push("No field is taken as the duration; override with --log-format".into()),
+            (None, None) => {}
+        }
+        self.unit = Some(chosen.unit);
+        self.edge =
+            Some(request_edge(self.edge, chosen.edge, chosen.duration.is_some(), hints, notes)?);
+        Ok(())
+    }
+
+    /// Many programs write several lines for a request, and only one of them has its status.
+    fn find_other_lines(&mut self, sample: &Sample, notes: &mut Notes) {
+        fn value(row: &[String], at: Option<usize>) -> &str {
+            at.map_or("", |at| cell(row, at))
+        }
+        let has = |row: &[String], at| !value(row, at).is_empty();
+        let (status, target) = (self.place(Status), self.target());
+        let (answered, others): (Vec<_>, Vec<_>) =
+            sample.rows.iter().partition(|row| has(row, status));
+        let is_alike = |row: &&&Vec<String>| has(row, target) && has(row, self.place(Duration));
+        self.needs_status = others.iter().filter(is_alike).count() * 4 > answered.len();
+        let is_opened = others.iter().any(|row| has(row, target) && has(row, self.place(Id)));
+        self.joins = is_opened && answered.iter().any(|row| !has(row, target));
+        let ids = answered
+            .iter()
+            .map(|row| (value(row, self.place(Id)), value(row, target)))
+            .filter(|(id, _)| id.len() > 1);
+        let (count, distinct) = (ids.clone().count(), ids.collect::<HashSet<_>>().len());
+        if distinct >= 5
+            && 3 * distinct < 2 * count
+            && self.place(Only).or(self.place(Except)).is_none()
+        {
+            notes.warn("most requests' ids are on several lines, so each may be counted twice; if so, pick the lines with --log-format 'only=FIELD~VALUE'");
         }
     }
 }
 
-#[inline]
-fn outcome(cell: &str) -> Option<bool> {
-    let is = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
-    match cell {
-        "" => None,
-        _ if is(&["true", "ok", "success", "1", "yes"]) => Some(true),
-        _ => is(&["false", "ko", "error", "failed", "failure", "0", "no"]).then_some(false),
-    }
+/// The place of a field that the user has named.
+pub fn required(sample: &Sample, name: &str) -> Result<usize> {
+    let Some(at) = sample.named(name).next() else {
+        let names = sample.names.iter().filter(|name| !LEADING.contains(&name.as_str()));
+        let names = Vec::from_iter(names.take(40).map(|name| quote(name)));
+        refuse!("there is no field {}. Name one of {}.", quote(name), names.join(", "));
+    };
+    Ok(at)
 }

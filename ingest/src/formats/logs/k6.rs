@@ -40,10 +40,9 @@ fn recognise_csv(layout: &Layout) -> bool {
 }
 
 fn recognise_json(head: &str) -> bool {
-    lines::are_requests(
-        head,
-        |line| matches!(object::pick(line, &["type", "metric"]), Some(["Point" | "Metric", metric]) if !metric.is_empty()),
-    )
+    lines::are_requests(head, |line| {
+        line.contains("\"metric\"") && (line.contains("\"Point\"") || line.contains("\"Metric\""))
+    })
 }
 
 fn read_csv(text: &mut Text, layout: &Layout, hints: &Hints) -> Found {
@@ -62,10 +61,15 @@ fn read_csv(text: &mut Text, layout: &Layout, hints: &Hints) -> Found {
     results.finish(&mut text.notes)
 }
 
+fn cells(line: &str) -> Option<[&str; 8]> {
+    let mut cells = [""; 8];
+    object::pick(line, &FIELDS, &mut cells).map(|()| cells)
+}
+
 fn read_json(text: &mut Text, hints: &Hints) -> Found {
     let mut results = Results::new(hints, &mut text.notes)?;
     let mut broken = crate::error::Skipped::default();
-    text.lines(Ending::Any, |number, line| match object::pick(line, &FIELDS) {
+    text.lines(Ending::Any, |number, line| match cells(line) {
         // A metric is declared on a line with no time.
         Some([_, "", ..]) => Ok(()),
         Some(mut cells) => {

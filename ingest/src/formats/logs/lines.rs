@@ -1,30 +1,63 @@
-//! Reads a log whose lines can each be understood alone, on all cores.
+//! Logs whose lines can each be understood alone: telling them apart, and reading them.
 
-use super::Damage;
-use crate::error::Result;
-use crate::formats::format::Found;
+use super::counter::{Counter, Line, Parser};
+use super::fields::{Fields, required};
+use super::sample::{SAMPLED, Sample};
+use super::shape::Shape;
+use super::statement::{PARTS, Part, Statement};
+use super::writers::{WRITERS, Writer};
+use crate::error::{Error, Result, quote, refuse};
+use crate::formats::format::{Format, Found};
 use crate::hints::{Edge, Hints};
-use crate::log::{KindId, Kinds, Tally, Target};
+use crate::log::Kinds;
 use crate::text::{Block, Ending, Text, in_parallel};
-use crate::time::{Clock, Stamp};
+use crate::time::{Stamp, Zone};
 
-/// The lines at the head of a file from which its format is told.
-const SAMPLED: usize = 300;
+macro_rules! log {
+    ($key:literal, $name:literal, $shape:expr) => {
+        Format::lines(
+            $key,
+            $name,
+            |head| is_log(&$shape, head),
+            |text, hints| read($shape, None, text, hints),
+        )
+    };
+    ($key:literal, $name:literal) => {
+        Format::lines(
+            $key,
+            $name,
+            |head| writer($key, head).is_some(),
+            |text, hints| read_known($key, text, hints),
+        )
+    };
+}
+
+pub const JSON: Format = log!("json-log", "a JSON log", Shape::Json);
+pub const LTSV: Format = log!("ltsv", "an LTSV log", Shape::Ltsv);
+pub const LOGFMT: Format = log!("logfmt", "a logfmt log", Shape::Logfmt);
+pub const COMMON: Format = log!("access-log", "an access log", Shape::Common);
+pub const ELB: Format = log!("elb", "an AWS load balancer's log");
+pub const HAPROXY: Format = log!("haproxy", "an HAProxy log");
+pub const ENVOY: Format = log!("envoy", "an Envoy log");
+pub const TEXT: Format = log!("text-log", "a server's log");
+pub const W3C: Format =
+    Format::lines("w3c", "a W3C log", |head| sample(head).find_map(columns).is_some(), read_w3c);
+
 /// A server's own messages may outnumber the requests by this much at the head of its log.
 const MESSAGES_PER_REQUEST: usize = 20;
+/// The lines whose order is checked.
+const ORDERED: usize = 2000;
+/// Fields that make a record a sum of requests.
+pub const COUNTS: &str = "count|requests|value|samples|total|rate|rps|throughput";
 
-pub struct Entry<'a> {
-    pub stamp: Stamp,
-    /// In seconds.
-    pub duration: Option<f64>,
-    pub target: Target<'a>,
-    pub failed: bool,
-    /// Whether it became a connection of another protocol.
-    pub upgraded: bool,
+fn filled(head: &str) -> impl Iterator<Item = &str> + Clone {
+    head.lines()
+        .map(|line| line.trim_start_matches('\u{feff}').trim())
+        .filter(|line| !line.is_empty())
 }
 
 pub fn sample(head: &str) -> impl Iterator<Item = &str> + Clone {
-    head.lines().map(str::trim).filter(|line| !line.is_empty()).take(SAMPLED)
+    filled(head).take(SAMPLED)
 }
 
 /// Whether enough of the first lines pass a format's test.
@@ -33,91 +66,174 @@ pub fn are_requests(head: &str, test: impl Fn(&str) -> bool) -> bool {
     requests > 0 && requests * MESSAGES_PER_REQUEST >= sample(head).count()
 }
 
-struct Row {
-    line: u64,
-    stamp: Stamp,
-    duration: Option<f64>,
-    kind: KindId,
-    failed: bool,
+pub fn have_shape(shape: &Shape, head: &str) -> bool {
+    are_requests(head, |line| {
+        shape.pick(line, &[], &mut []).is_some()
+            && (line.ends_with('}') || !matches!(shape, Shape::Json))
+    })
 }
 
-/// What one block holds.
-#[derive(Default)]
-struct Batch {
-    rows: Vec<Row>,
-    kinds: Kinds,
-    others: Vec<u64>,
-    upgrades: u64,
-}
-
-impl Batch {
-    fn new(block: &Block, hints: &Hints, parse: impl Fn(&str) -> Option<Entry>) -> Self {
-        let mut batch = Self { rows: Vec::with_capacity(block.lines as usize), ..Self::default() };
-        let is_timed = !hints.ignores_durations();
-        for (line, text) in block.numbered() {
-            match parse(text) {
-                Some(Entry { upgraded: true, .. }) => batch.upgrades += 1,
-                Some(Entry { stamp, duration, target, failed, .. }) => {
-                    let duration = duration.filter(|_| is_timed);
-                    let kind = batch.kinds.add(&target, duration, &hints.groups);
-                    batch.rows.push(Row { line, stamp, duration, kind, failed });
-                }
-                None => batch.others.push(line),
-            }
-        }
-        batch
+fn is_log(shape: &Shape, head: &str) -> bool {
+    if !have_shape(shape, head) || matches!(shape, Shape::Common) {
+        return have_shape(shape, head);
     }
+    let sample = Sample::of_lines(shape, sample(head));
+    let fields = Fields::find(&sample, &Statement::default(), &[]);
+    let marks = [Part::Duration, Part::Status, Part::Method].map(|part| fields.place(part));
+    let has_path = fields.target().is_some_and(|at| sample.holds(at, |cell| cell.contains('/')));
+    // A host's readings may have a name and a status too. A steady load test is evenly spaced too.
+    fields.place(Part::Time).is_some_and(|stamp| has_path || !sample.is_periodic(stamp))
+        && marks.iter().chain([&fields.target()]).flatten().count() >= 2
+        && !COUNTS
+            .split('|')
+            .any(|name| sample.names.iter().any(|own| own.eq_ignore_ascii_case(name)))
 }
 
-pub fn read(
-    text: &mut Text,
-    hints: &Hints,
-    edge: Edge,
-    parse: impl Fn(&str) -> Option<Entry> + Sync,
-) -> Found {
-    let mut clock = Clock::new(hints);
-    let stamp = |line| parse(line).map(|entry| entry.stamp);
-    clock.settle(sample(text.head()).filter_map(stamp).collect::<Vec<_>>().iter(), None)?;
-    let (mut tally, mut damage) = (Tally::default(), Damage::default());
-    let (mut others, mut first_other, mut untimed, mut upgrades) = (0, None, 0, 0);
-    let blocks = std::iter::from_fn(|| text.next_block(Ending::Any).transpose());
-    let count = |batch: Batch| -> Result<()> {
-        tally.kinds.merge(&batch.kinds);
-        upgrades += batch.upgrades;
-        others += batch.others.len() as u64;
-        first_other = first_other.or(batch.others.first().copied());
-        for Row { line, stamp, duration, kind, failed } in batch.rows {
-            let time = match clock.instant(&stamp) {
-                Ok(time) => time,
-                Err(error) if tally.total == 0 => return Err(error.at(line)),
-                Err(error) => {
-                    damage.add(line, error);
-                    continue;
-                }
-            };
-            tally.stamps.see(time);
-            untimed += u64::from(duration.is_none());
-            let end = if edge == Edge::Start { time + duration.unwrap_or(0.0) } else { time };
-            damage.forgive(|| line, tally.add(end, duration, kind, failed))?;
-        }
-        Ok(())
+fn writer(key: &str, head: &str) -> Option<&'static Writer> {
+    let fits = |own: &&Writer| {
+        own.statement.pattern.clone().is_some_and(|own| have_shape(&Shape::Pattern(own), head))
     };
-    in_parallel(blocks, |block| Ok(Batch::new(&block, hints, &parse)), count)?;
-    // The lines are not quoted, since they may hold a visitor's query.
-    if let Some(line) = first_other {
-        let more =
-            if others > 1 { format!(", with {} like it", others - 1) } else { String::new() };
-        text.notes.warn(format!("line {line} is no request, or is cut off, and is left out{more}"));
+    WRITERS.iter().filter(|own| own.marks == key).find(fits)
+}
+
+fn read_known(key: &str, text: &mut Text, hints: &Hints) -> Found {
+    match writer(key, text.head()).and_then(|own| Some((own, own.statement.pattern.clone()?))) {
+        Some((own, pattern)) => read(Shape::Pattern(pattern), Some(own), text, hints),
+        None => refuse!("this is not in the format `{key}`. Leave out --assume format."),
     }
-    if upgrades > 0 {
-        text.notes.warn(format!(
-            "lines with status 101, which are connections such as WebSockets and no requests, are left out: {upgrades} in all"
-        ));
+}
+
+/// The shape that `--log-format` gives this text. The error says where its lines depart from it.
+pub fn stated_shape(head: &str, hints: &Hints) -> Result<Option<Result<Shape>>> {
+    let Some(statement) = hints.given.log_format.as_deref().map(Statement::parse).transpose()?
+    else {
+        return Ok(None);
+    };
+    let Some(pattern) = statement.pattern else {
+        let has_fields = |shape: &Shape| {
+            let sample = Sample::of_lines(shape, sample(head));
+            statement.said.iter().any(|said| sample.named(&said.field).next().is_some())
+        };
+        let fits = |shape: &Shape| {
+            have_shape(shape, head) && has_fields(shape) && !have_shape(&Shape::Common, head)
+        };
+        return Ok([Shape::Json, Shape::Ltsv, Shape::Logfmt].into_iter().find(fits).map(Ok));
+    };
+    let first = sample(head).next().unwrap_or_default();
+    let error = pattern.visit(first, &mut |_, _| true).err().map(|field| {
+        Error::new(format!(
+            "the lines do not match --log-format. The first, {}, departs from it at or after {}. \
+             Paste the format that wrote this file; for one file of several, use --assume \
+             FILE=log-format=TEXT.",
+            quote(first),
+            quote(field)
+        ))
+    });
+    let shape = Shape::Pattern(pattern);
+    Ok(Some(error.filter(|_| !have_shape(&shape, head)).map_or(Ok(shape), Err)))
+}
+
+/// The user's statement, all of whose fields must be there.
+pub fn stated(sample: &Sample, hints: &Hints) -> Result<Option<Statement>> {
+    let statement = hints.log_format().map(|text| Statement::parse(&text)).transpose()?;
+    let fields = statement.iter().filter(|own| own.pattern.is_none()).flat_map(|own| &own.said);
+    fields.into_iter().try_for_each(|said| required(sample, &said.field).map(drop))?;
+    Ok(statement)
+}
+
+fn prepare<'a>(
+    shape: &Shape,
+    writer: Option<&Writer>,
+    text: &mut Text,
+    hints: &'a Hints,
+) -> Result<(Sample, Parser<'a>)> {
+    let sample = Sample::of_lines(shape, filled(text.head()).take(ORDERED));
+    let own = || writer.map(|own| own.statement.clone()).unwrap_or_default();
+    let mut statement = stated(&sample, hints)?.unwrap_or_else(own);
+    let usual = match shape {
+        Shape::Common => sample.of_common(),
+        Shape::Columns(_) => Statement::parse("end=time|datetime, date=date")?.said,
+        _ => Vec::new(),
+    };
+    statement.edge = statement.edge.or(matches!(shape, Shape::Columns(_)).then_some(Edge::End));
+    let mut fields = Fields::find(&sample, &statement, &usual);
+    fields.decimal = Some(b'.');
+    fields.settle(
+        &sample,
+        writer.map(|own| own.name),
+        matches!(shape, Shape::Common),
+        hints,
+        &mut text.notes,
+    )?;
+    Ok((sample, Parser::new(fields, hints)))
+}
+
+/// Reads on all cores.
+pub fn read(shape: Shape, writer: Option<&Writer>, text: &mut Text, hints: &Hints) -> Found {
+    let (sample, parser) = prepare(&shape, writer, text, hints)?;
+    let names = Vec::from_iter(parser.wanted.iter().map(|&at| sample.names[at].as_str()));
+    let parse = |block: Block| {
+        let (mut kinds, mut lines) =
+            (<[Kinds; 2]>::default(), Vec::with_capacity(block.lines as usize));
+        let mut cells = [""; PARTS.len()];
+        let cells = &mut cells[..names.len()];
+        for (number, line) in block.numbered() {
+            cells.fill("");
+            lines.push((
+                number,
+                match (shape.pick(line, &names, cells), &shape) {
+                    (None, _) => Line::Other,
+                    (_, Shape::Json) => parser.parse_escaped(cells, &mut kinds),
+                    _ => parser.parse(cells, &mut kinds),
+                },
+            ));
+        }
+        Ok((kinds, lines))
+    };
+    let mut counter = Counter::new(&parser, &sample)?;
+    let blocks = std::iter::from_fn(|| text.next_block(Ending::Any).transpose());
+    in_parallel(blocks, parse, |(kinds, lines)| {
+        counter.kinds.iter_mut().zip(&kinds).for_each(|(own, more)| own.merge(more));
+        lines.into_iter().try_for_each(|(number, line)| counter.add(number, line))
+    })?;
+    counter.finish(&sample, &mut text.notes)
+}
+
+fn columns(line: &str) -> Option<Shape> {
+    Some(Shape::Columns(
+        line.strip_prefix("#Fields:")?.split_whitespace().map(Into::into).collect(),
+    ))
+}
+
+/// The fields may change wherever the server was restarted, and are found again by name.
+fn read_w3c(text: &mut Text, hints: &Hints) -> Found {
+    let Some(mut shape) = sample(text.head()).find_map(columns) else {
+        refuse!("there is no line `#Fields:`. Give the log from its beginning.");
+    };
+    let (first, parser) = prepare(&shape, None, text, hints)?;
+    let names = Vec::from_iter(parser.wanted.iter().map(|&at| first.names[at].as_str()));
+    let mut counter = Counter::new(&parser, &first)?;
+    // The standard asks for UTC, but WebLogic and some others write local time.
+    let is_utc = |line: &str| {
+        ["Microsoft", "Tomcat", " s-ip", " x-edge"].iter().any(|own| line.contains(own))
+    };
+    if sample(text.head()).any(|line| line.starts_with('#') && is_utc(line)) {
+        counter.clock.state_zone(Zone::Offset(0));
     }
-    if untimed > 0 && untimed < tally.total {
-        text.notes.warn(format!("{untimed} of {} requests have no duration", tally.total));
-    }
-    damage.judge(tally.total, &mut text.notes)?;
-    clock.report(&mut text.notes);
-    Ok(super::series([("requests", tally)]))
+    text.lines(Ending::Any, |number, line| {
+        let mut cells = [""; PARTS.len()];
+        if let Some(date) = line.strip_prefix("#Date:").and_then(Stamp::parse) {
+            counter.clock.start_day(&date)
+        } else if line.starts_with('#') {
+            columns(line).into_iter().for_each(|own| shape = own);
+            Ok(())
+        } else if shape.pick(line, &names, &mut cells).is_some() {
+            counter.read(number, &cells)
+        } else {
+            let cause =
+                "the line does not have the fields that `#Fields:` names. Correct or remove it.";
+            counter.add(number, Line::Damaged(Box::new(Error::new(cause))))
+        }
+    })?;
+    counter.finish(&first, &mut text.notes)
 }

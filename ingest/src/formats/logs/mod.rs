@@ -1,33 +1,33 @@
 //! Logs with a line per request, from servers and from load generators.
 
-pub mod access_log;
+mod counter;
 mod duration;
-pub mod elb;
-pub mod envoy;
 mod fields;
 pub mod gatling;
-pub mod haproxy;
-pub mod hey;
 pub mod jmeter;
 pub mod jmeter_xml;
-pub mod json_lines;
 pub mod k6;
-mod lines;
+pub mod lines;
 pub mod locust;
 mod object;
+mod order;
+mod pattern;
 pub mod request_log;
+mod sample;
+mod shape;
 pub mod spans;
-pub mod vegeta;
-pub mod w3c;
-mod words;
+mod statement;
+mod syntax;
+mod writers;
+
+pub use shape::Shape;
+pub use statement::Statement;
 
 use crate::error::{Error, Notes, Result};
 use crate::hints::{Edge, Hints};
 use crate::log::{Tally, Target};
 use crate::series::Series;
 
-/// The status of a request that became a connection, whose duration is no response time.
-const UPGRADED: &str = "101";
 /// One bad row is forgiven for this many good ones. More suggest that the format is misread.
 const GOOD_PER_BAD: u64 = 20;
 
@@ -100,6 +100,18 @@ pub fn is_failure(status: &str) -> bool {
             | b"460"
             | b"499"
     )
+}
+
+/// Whether a request succeeded, by a word for that.
+#[inline]
+fn outcome(cell: &str) -> Option<bool> {
+    let is = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
+    match cell.as_bytes() {
+        [] | [b'0'..=b'9', _, _] => None,
+        _ if is(&["true", "ok", "success", "1", "yes"]) => Some(true),
+        _ => is(&["false", "ko", "error", "failed", "failure", "timeout", "0", "no"])
+            .then_some(false),
+    }
 }
 
 /// The series of the tallies that counted anything. The first is the one taken unless named.

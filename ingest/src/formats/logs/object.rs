@@ -1,6 +1,5 @@
 //! Picks a few fields out of a line of JSON without building the rest, which is most of a log.
 
-use super::words::closing_quote;
 use std::borrow::Cow;
 
 /// Objects nested deeper than this hold headers and the like.
@@ -77,27 +76,36 @@ pub fn flatten(object: &str) -> Option<Vec<(String, &str)>> {
     walk(object, "", 1, &mut all).map(|()| all)
 }
 
-/// The values under these names, as [`flatten`] gives them. One that is absent is empty.
+/// Fills in the values under these names, as [`flatten`] gives them.
 #[inline]
-pub fn pick<'a, const N: usize>(object: &'a str, names: &[&str; N]) -> Option<[&'a str; N]> {
-    let mut values = [""; N];
-    fill(object, names, &mut values).map(|()| values)
+pub fn pick<'a>(object: &'a str, names: &[&str], values: &mut [&'a str]) -> Option<()> {
+    fill(object, "", names, values)
 }
 
-fn fill<'a, const N: usize>(
-    object: &'a str,
-    names: &[&str; N],
-    values: &mut [&'a str; N],
-) -> Option<()> {
+fn fill<'a>(object: &'a str, prefix: &str, names: &[&str], values: &mut [&'a str]) -> Option<()> {
     members(object, |key, value| {
-        if value.starts_with('{') {
-            let inside = |name: &'_ str| name.strip_prefix(key)?.strip_prefix('.').map(str::len);
-            let inner = names.map(|name| &name[name.len() - inside(name).unwrap_or(0)..]);
-            if inner.iter().any(|name| !name.is_empty()) {
-                fill(value, &inner, values);
-            }
-        } else if let Some(at) = names.iter().position(|name| *name == key && !key.is_empty()) {
-            values[at] = bare(value);
+        let (length, is_object) = (prefix.len() + key.len(), value.starts_with('{'));
+        let fits = |name: &&str| {
+            name.as_bytes().get(length) == is_object.then_some(&b'.')
+                && name.get(prefix.len()..length) == Some(key)
+                && name.starts_with(prefix)
+        };
+        match names.iter().position(fits) {
+            Some(at) if is_object => _ = fill(value, &names[at][..=length], names, values),
+            Some(at) => values[at] = bare(value),
+            None => {}
         }
     })
+}
+
+/// The first quote at or after `from` that no backslash escapes.
+#[inline]
+pub fn closing_quote(bytes: &[u8], mut from: usize) -> Option<usize> {
+    loop {
+        let at = from + memchr::memchr2(b'"', b'\\', bytes.get(from..)?)?;
+        if bytes[at] == b'"' {
+            return Some(at);
+        }
+        from = at + 2;
+    }
 }

@@ -1,142 +1,106 @@
-//! Any other table with a line per request, and perhaps its duration.
+//! A table with a row per request: hey's, vegeta's, or any other.
 
-use super::fields::{Fields, Sample};
-use super::{Damage, duration};
-use crate::csv::{self, Layout, cell, is_remark};
-use crate::error::{Error, Skipped, quote};
+use super::counter::{Counter, Parser};
+use super::fields::Fields;
+use super::lines::{COUNTS, stated};
+use super::sample::Sample;
+use super::statement::{Part, Said, Statement};
+use crate::csv::{self, Layout, cell};
 use crate::formats::format::{Format, Found};
-use crate::formats::table::{Timing, dated};
+use crate::formats::table::{Timing, header_zone};
 use crate::hints::{Edge, Hints};
-use crate::log::Tally;
-use crate::number::{Mark, Number};
+use crate::number;
 use crate::series::Words;
-use crate::series::meaning::request_edge;
 use crate::text::Text;
-use crate::time::{Clock, no_stamp};
+use crate::time::Stamp;
 
 pub const FORMAT: Format = Format::csv("log", "a request log", recognise, read);
+pub const HEY: Format = Format::csv("hey", "hey CSV", is_hey, |text, layout, hints| {
+    read_as(Sample::of_table(layout), text, layout, hints)
+});
+pub const VEGETA: Format = Format::csv("vegeta", "vegeta CSV", is_vegeta, |text, layout, hints| {
+    let names = "timestamp code latency bytes_out bytes_in error body attack seq method url";
+    let sample =
+        Sample { names: names.split(' ').map(Into::into).collect(), rows: layout.sample.clone() };
+    read_as(sample, text, layout, hints)
+});
+
+fn is_hey(layout: &Layout) -> bool {
+    ["offset", "responsetime", "statuscode"].iter().all(|name| layout.column(name).is_some())
+}
+
+/// It has no header. The bytes out and in follow the latency, and then the text of any error.
+fn is_vegeta(layout: &Layout) -> bool {
+    let fits = |row: &&Vec<String>| {
+        let number = |at| number::whole(cell(row, at));
+        matches!(Stamp::parse(cell(row, 0)), Some(Stamp::Number(1e18..)))
+            && matches!(number(1), Some(0.0 | 100.0..600.0))
+            && (2..5).all(|at| number(at).is_some())
+            && row.len() > 5
+            && number(5).is_none()
+    };
+    layout.column("timestamp").is_none()
+        && layout.sample.iter().filter(fits).count() * 2 > layout.sample.len()
+}
 
 /// A table of intervals may have a duration too, but it has counts beside it, and even stamps.
 pub fn recognise(layout: &Layout) -> bool {
-    let names = [
-        "url",
-        "uri",
-        "path",
-        "requestid",
-        "traceid",
-        "status",
-        "statuscode",
-        "responsecode",
-        "method",
-    ];
-    let counted = layout.header.iter().any(|header| {
-        Words::new(header).any(&[
-            "count",
-            "requests",
-            "value",
-            "samples",
-            "total",
-            "rate",
-            "rps",
-            "throughput",
-        ])
-    });
-    let named = names.iter().any(|name| layout.column(name).is_some());
-    let fields = Fields::find(sample(layout));
-    let is_http = fields.has_path && fields.status.or(fields.method).is_some();
+    let (sample, counts) = (Sample::of_table(layout), Vec::from_iter(COUNTS.split('|')));
+    let fields = Fields::find(&sample, &Statement::default(), &[]);
+    let is_count = |at: usize| {
+        Words::new(&sample.names[at]).any(&counts)
+            && sample.named("itemCount|sample_rate").all(|own| own != at)
+    };
+    let is_named =
+        sample.shows("url|uri|path|request_id|trace_id|status|status_code|response_code|method");
+    let has_path = fields.target().is_some_and(|at| sample.holds(at, |cell| cell.contains('/')));
+    let is_http = has_path && fields.place(Part::Status).or(fields.place(Part::Method)).is_some();
     let stamp = Timing::find(layout).stamp;
     // Only a stamp, a duration and perhaps a name: a monitor's latencies would come evenly.
-    let is_bare = layout.header.len() == 2 + usize::from(fields.target.is_some())
-        && sample(layout).is_irregular(stamp);
-    (is_http || (fields.duration.is_some() && (named || is_bare)))
-        && !counted
-        && !sample(layout).is_periodic(stamp)
+    let is_bare = layout.header.len() == 2 + usize::from(fields.target().is_some())
+        && sample.is_irregular(stamp);
+    (is_http || (fields.place(Part::Duration).is_some() && (is_named || is_bare)))
+        && !(0..layout.width).any(is_count)
+        && !sample.is_periodic(stamp)
 }
 
-fn sample(layout: &Layout) -> Sample<'_> {
-    Sample { names: &layout.header, rows: &layout.sample }
-}
-
-/// The decimal mark that the first rows prove, or that commas between cells imply.
-fn decimal_mark(layout: &Layout, column: usize) -> Option<u8> {
-    let proof = |cell| match Number::parse(cell)?.mark {
-        Mark::Decimal(mark) => Some(mark),
-        _ => None,
+/// Whether the user has named some of its columns as a log's fields.
+pub fn is_stated(layout: &Layout, hints: &Hints) -> bool {
+    let statement = hints.given.log_format.as_deref().and_then(|text| Statement::parse(text).ok());
+    let is_here = |said: &Said| {
+        !said.part.is_stamp() && Sample::of_table(layout).shows(&said.field.replace(' ', ""))
     };
-    layout.cells(column).find_map(proof).or((layout.separator == b',').then_some(b'.'))
-}
-
-fn seconds(cell: &str, unit: f64, decimal: Option<u8>) -> Option<f64> {
-    if decimal == Some(b'.') && !cell.contains(',') {
-        return duration::seconds(cell, unit);
-    }
-    duration::suffixed(cell).or_else(|| {
-        let number = Number::parse(cell).filter(|number| number.value >= 0.0)?;
-        let has_decimals = decimal.map(Mark::Either) == Some(number.mark);
-        Some(unit * if has_decimals { number.value } else { number.whole() })
-    })
+    statement.is_some_and(|own| own.pattern.is_none() && own.said.iter().any(is_here))
 }
 
 pub fn read(text: &mut Text, layout: &Layout, hints: &Hints) -> Found {
-    let (timing, mut fields) = (Timing::find(layout), Fields::find(sample(layout)));
-    let unit = fields.settle(sample(layout), hints, &mut text.notes)?;
-    let timed = fields.duration.is_some();
-    let edge = request_edge(
-        timing.edge.or(sample(layout).edge(timing.stamp)),
-        Edge::End,
-        timed,
-        hints,
-        &mut text.notes,
-    )?;
-    if hints.format().is_none() {
+    if hints.format().is_none() && hints.given.log_format.is_none() {
         text.notes.guess("Each row is taken as one request", "format=table");
     }
-    let mut clock = Clock::new(hints);
-    let date = |row| timing.date.map_or("", |at| cell(row, at));
-    let sample: Vec<_> =
-        layout.sample.iter().filter_map(|row| dated(cell(row, timing.stamp), date(row))).collect();
-    clock.settle(sample.iter(), None)?;
-    let decimal =
-        fields.duration.and_then(|at| hints.decimal().or_else(|| decimal_mark(layout, at)));
-    let (mut tally, mut unstamped, mut damage) =
-        (Tally::default(), Skipped::default(), Damage::default());
-    let mut messages = Skipped::default();
-    let mut columns = vec![Some(timing.stamp), timing.date, timing.start];
-    columns.extend(fields.places());
-    csv::rows(text, layout, &columns, |line, cells| {
-        let Some((&[stamp, date, start], cells)) = cells.split_first_chunk() else { return Ok(()) };
-        let Ok(cells @ &[length, ..]) = <&[&str; 6]>::try_from(cells) else { return Ok(()) };
-        if is_remark(stamp) {
-            unstamped.add(line, &[stamp, length].join(" "));
-            return Ok(());
-        }
-        if !fields.is_request(cells) {
-            messages.add(line, stamp);
-            return Ok(());
-        }
-        let mut instant =
-            |stamp| clock.instant(&dated(stamp, date).ok_or_else(|| no_stamp(stamp))?);
-        let timing = instant(stamp).and_then(|time| match (edge, seconds(length, unit, decimal)) {
-            (Edge::End, None) if !timed && !start.is_empty() => {
-                Ok((time, time, Some(time - instant(start)?).filter(|&seconds| seconds >= 0.0)))
-            }
-            (Edge::End, seconds) => Ok((time, time, seconds)),
-            (Edge::Start, Some(seconds)) => Ok((time, time + seconds, Some(seconds))),
-            (Edge::Start, None) => Err(Error::new(format!(
-                "{} is no duration. Correct or remove the line.",
-                quote(length)
-            ))),
-        });
-        let Ok((time, end, seconds)) = timing.map_err(|error| damage.add(line, error)) else {
-            return Ok(());
-        };
-        tally.stamps.see(time);
-        let kind = tally.kinds.add(&fields.target(cells), seconds, &hints.groups);
-        damage.forgive(|| line, tally.add(end, seconds, kind, fields.failed(cells)))
-    })?;
-    unstamped.report("has no time stamp", &mut text.notes);
-    messages.report("is no request", &mut text.notes);
-    damage.judge(tally.total, &mut text.notes)?;
-    clock.report(&mut text.notes);
-    Ok(super::series([("requests", tally)]))
+    read_as(Sample::of_table(layout), text, layout, hints)
+}
+
+fn read_as(sample: Sample, text: &mut Text, layout: &Layout, hints: &Hints) -> Found {
+    let Timing { stamp, date, start, edge, .. } = Timing::find(layout);
+    let named = sample.stamps().into_iter().find(|own| own.0 == stamp).and_then(|own| own.1);
+    let part = edge
+        .or(named)
+        .map_or(Part::Time, |edge| if edge == Edge::End { Part::End } else { Part::Start });
+    let said =
+        |(part, at): (Part, Option<usize>)| Some(Said::new(part, sample.names.get(at?)?, None));
+    let usual = Vec::from_iter(
+        [(part, Some(stamp)), (Part::Date, date), (Part::Start, start)]
+            .into_iter()
+            .filter_map(said),
+    );
+    let mut fields = Fields::find(&sample, &stated(&sample, hints)?.unwrap_or_default(), &usual);
+    fields.decimal = (layout.separator == b',').then_some(b'.');
+    fields.settle(&sample, None, false, hints, &mut text.notes)?;
+    let zone = fields.place(Part::Time).and_then(|at| header_zone(&sample.names[at]));
+    let parser = Parser::new(fields, hints);
+    let mut counter = Counter::new(&parser, &sample)?;
+    zone.into_iter().for_each(|zone| counter.clock.state_zone(zone));
+    let columns = Vec::from_iter(parser.wanted.iter().copied().map(Some));
+    csv::rows(text, layout, &columns, |line, cells| counter.read(line, cells))?;
+    counter.finish(&sample, &mut text.notes)
 }

@@ -44,7 +44,7 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
         }
     }
     clock.report(notes);
-    let mut all = metric::series(metric::merged(metrics)?, Edge::Start);
+    let mut all = metric::series(metrics, Edge::Start)?;
     statistic::settle(&mut all, &Names { mean: "average", sum: "total", samples: "count" });
     Ok(all)
 }

@@ -71,13 +71,9 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
             });
         }
     }
-    if documents.last().is_some_and(|last| field(last, "NextToken").is_string()) {
-        notes.warn(
-            "the answer has a NextToken, so it is only the first part; append the other pages",
-        );
-    }
+    metric::check_pages(documents, "NextToken", notes);
     clock.report(notes);
-    let mut all = metric::series(metric::merged(metrics)?, Edge::Start);
+    let mut all = metric::series(metrics, Edge::Start)?;
     for series in &mut all {
         series.unit =
             UNITS.iter().find(|(name, _)| series.name.contains(name)).map(|known| known.1);

@@ -43,7 +43,7 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
     if hints.stamp().is_none() {
         notes.guess("Each stamp is taken as the start of its interval", "stamp=end");
     }
-    Ok(metric::series(metric::merged(metrics)?, Edge::Start))
+    metric::series(metrics, Edge::Start)
 }
 
 fn labels<'a>(tags: impl Iterator<Item = &'a str>) -> Vec<(String, String)> {

@@ -20,11 +20,7 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
     documents
         .iter()
         .for_each(|document| metric::pass_on("Dynatrace", field(document, "warnings"), notes));
-    if documents.last().is_some_and(|last| field(last, "nextPageKey").is_string()) {
-        notes.warn(
-            "the answer has a nextPageKey, so it is only the first part; append the other pages",
-        );
-    }
+    metric::check_pages(documents, "nextPageKey", notes);
     for result in documents.iter().flat_map(|document| list(document, "result")) {
         metric::pass_on("Dynatrace", field(result, "warnings"), notes);
         for data in list(result, "data") {
@@ -45,6 +41,6 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
             });
         }
     }
-    let all = metric::series(metric::merged(metrics)?, Edge::End);
+    let all = metric::series(metrics, Edge::End)?;
     Ok(all.into_iter().map(|series| Series { habit: Habit::Periods, ..series }).collect())
 }

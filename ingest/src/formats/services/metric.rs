@@ -92,6 +92,15 @@ pub fn pass_on(service: &str, said: &Value, notes: &mut Notes) {
     }
 }
 
+/// Warns if the last document has the `token` that asks for a further page.
+pub fn check_pages(documents: &[Value], token: &str, notes: &mut Notes) {
+    if documents.last().is_some_and(|last| !text(field(last, token)).is_empty()) {
+        notes.warn(format!(
+            "the answer has a {token}, so it is only the first part; append the other pages"
+        ));
+    }
+}
+
 /// Joins the pages of each metric.
 pub fn merged(metrics: Vec<Metric>) -> Result<Vec<Metric>> {
     let (mut all, mut places) = (Vec::<Metric>::new(), HashMap::new());
@@ -108,7 +117,8 @@ pub fn merged(metrics: Vec<Metric>) -> Result<Vec<Metric>> {
 }
 
 /// A series for each metric, in order. Its name has the labels that set it apart from the others.
-pub fn series(metrics: Vec<Metric>, edge: Edge) -> Vec<Series> {
+pub fn series(metrics: Vec<Metric>, edge: Edge) -> Result<Vec<Series>> {
+    let metrics = merged(metrics)?;
     let mut sharing = HashMap::<_, usize>::new();
     for metric in &metrics {
         for label in metric.labels.iter().map(Some).chain([None]) {
@@ -147,5 +157,5 @@ pub fn series(metrics: Vec<Metric>, edge: Edge) -> Vec<Series> {
             .collect();
         Series { description, tags, ..Series::from_pairs(name, points, edge) }
     };
-    metrics.into_iter().zip::<Vec<String>>(names).map(series).collect()
+    Ok(metrics.into_iter().zip::<Vec<String>>(names).map(series).collect())
 }

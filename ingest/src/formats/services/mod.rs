@@ -4,6 +4,7 @@ pub mod azure;
 pub mod cloudwatch;
 pub mod datadog;
 pub mod dynatrace;
+pub mod google;
 mod metric;
 mod node_exporter;
 pub mod prometheus;

@@ -65,7 +65,7 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
         .iter()
         .map(|metric| (metric.is_counter(), metric.label("mode").is_some()))
         .collect();
-    let mut all = metric::series(metrics, Edge::End);
+    let mut all = metric::series(metrics, Edge::End)?;
     for (series, (is_counter, has_mode)) in all.iter_mut().zip(kinds) {
         series.counts = is_counter.then_some(Counts::Total);
         series.habit = Habit::Query;

@@ -4,7 +4,7 @@ mod column;
 mod groups;
 mod timing;
 
-pub use timing::{Timing, dated};
+pub use timing::{Timing, dated, header_zone};
 
 use crate::csv::{self, Layout, cell};
 use crate::error::{Notes, Result, Skipped, quote, refuse};
@@ -13,8 +13,8 @@ use crate::hints::{Edge, Hints, Order};
 use crate::limits;
 use crate::number::Number;
 use crate::series::{Habit, Points, Role, Series, Words};
-use crate::text::{Text, fold, key};
-use crate::time::{Clock, Stamp, no_stamp, stated_zone};
+use crate::text::{Text, key};
+use crate::time::{Clock, Stamp, no_stamp};
 use column::Column;
 use groups::{Group, Labels};
 use std::sync::Arc;
@@ -35,12 +35,7 @@ const NUMBERED: &[&str] = &["cpu", "core", "disk"];
 
 pub fn read(text: &mut Text, layout: &Layout, hints: &Hints) -> Found {
     let mut clock = Clock::new(hints);
-    // As in `Time (UTC)` or `Timestamp UTC+02:00`.
-    let header = fold(cell(&layout.header, Timing::find(layout).stamp));
-    let words: Vec<&str> = header.split([' ', '(', ')', '[', ']', '_']).take(20).collect();
-    let longest =
-        |at| (at..words.len()).rev().find_map(|end| stated_zone(&words[at..=end].concat()));
-    if let Some(zone) = (0..words.len()).find_map(longest) {
+    if let Some(zone) = header_zone(cell(&layout.header, Timing::find(layout).stamp)) {
         clock.state_zone(zone);
     }
     let all = read_with(text, layout, hints, clock, None)?;

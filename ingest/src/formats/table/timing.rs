@@ -3,7 +3,8 @@
 use crate::csv::{Layout, cell, names_time};
 use crate::hints::Edge;
 use crate::series::Words;
-use crate::time::Stamp;
+use crate::text::fold;
+use crate::time::{Stamp, Zone, stated_zone};
 
 pub struct Timing {
     pub stamp: usize,
@@ -47,6 +48,9 @@ impl Timing {
                 (moving.iter().chain(&all).copied().find(has_clock).unwrap_or(all[0]), None, None)
             }
         };
+        // Kibana, Logs Insights and SQL stamp a bucket with its start.
+        let is_bucket = says(&stamp, &["per", "bin", "bucket", "trunc", "histogram"]);
+        let edge = edge.or(is_bucket.then_some(Edge::Start));
         let undated = matches!(first(stamp), Some(Stamp::Civil { date: None, .. }));
         let date = all
             .iter()
@@ -57,6 +61,7 @@ impl Timing {
 }
 
 /// The stamp in `time`, on the day in `date` if it has none of its own.
+#[inline]
 pub fn dated(time: &str, date: &str) -> Option<Stamp> {
     match Stamp::parse(time)? {
         Stamp::Civil { date: None, seconds, zone } if !date.is_empty() => {
@@ -64,4 +69,13 @@ pub fn dated(time: &str, date: &str) -> Option<Stamp> {
         }
         stamp => Some(stamp),
     }
+}
+
+/// As in `Time (UTC)` or `Timestamp UTC+02:00`.
+pub fn header_zone(header: &str) -> Option<Zone> {
+    let header = fold(header);
+    let words: Vec<&str> = header.split([' ', '(', ')', '[', ']', '_']).take(20).collect();
+    let longest =
+        |at| (at..words.len()).rev().find_map(|end| stated_zone(&words[at..=end].concat()));
+    (0..words.len()).find_map(longest)
 }

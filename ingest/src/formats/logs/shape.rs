@@ -1,0 +1,198 @@
+//! The ways in which a line of a log is cut into named fields.
+
+use super::object::{self, closing_quote};
+use super::pattern::Pattern;
+use crate::time::Stamp;
+
+/// The fields of the common format, and those in which a logger puts its stamp before a message.
+pub const COMMON: [&str; 3] = ["%t", "%r", "%s"];
+pub const LEADING: [&str; 4] = ["first brackets", "first 3 words", "first 2 words", "first word"];
+/// What an access log adds is numbered from 1 after the status, and from -1 before the request.
+#[rustfmt::skip]
+const AFTER: [&str; 30] = [
+    "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16", "17", "18",
+    "19", "20", "21", "22", "23", "24", "25", "26", "27", "28", "29", "30",
+];
+const BEFORE: [&str; 8] = ["-1", "-2", "-3", "-4", "-5", "-6", "-7", "-8"];
+
+#[derive(Clone)]
+pub enum Shape {
+    Pattern(Pattern),
+    /// The common or combined format, with whatever was added to it.
+    Common,
+    Json,
+    /// `name=value` between spaces.
+    Logfmt,
+    /// `name:value` between tabs.
+    Ltsv,
+    /// The values under a W3C log's `#Fields:`.
+    Columns(Vec<String>),
+}
+
+impl Shape {
+    /// Every field of a line; `None` if it has another shape.
+    pub fn fields(&self, line: &str) -> Option<Vec<(String, String)>> {
+        let mut all = Vec::new();
+        if let Self::Json = self {
+            let fields = object::flatten(object_in(line)?)?.into_iter();
+            all.extend(fields.map(|(name, value)| (name, object::unescaped(value).into_owned())));
+        }
+        self.visit(line, &mut |name, value| {
+            all.push((name.into(), value.into()));
+            true
+        })?;
+        Some(all)
+    }
+
+    /// Fills in the values of the fields with these names.
+    #[inline]
+    pub fn pick<'a>(&self, line: &'a str, names: &[&str], values: &mut [&'a str]) -> Option<()> {
+        if let Self::Json = self {
+            object::pick(object_in(line)?, names, values)?;
+        }
+        let mut left = names.len();
+        self.visit(line, &mut |name, value| {
+            for (own, cell) in names.iter().zip(&mut *values) {
+                if own.len() == name.len() && own.bytes().eq(name.bytes()) && cell.is_empty() {
+                    (*cell, left) = (value, left.saturating_sub(1));
+                }
+            }
+            left > 0
+        })
+    }
+
+    /// Visits the fields outside any JSON, for as long as `see` wants more.
+    #[inline]
+    fn visit<'a>(&self, line: &'a str, see: &mut impl FnMut(&str, &'a str) -> bool) -> Option<()> {
+        match self {
+            Self::Pattern(pattern) => pattern.visit(line, see).ok()?,
+            Self::Common => common(line, see)?,
+            Self::Json => leading(&line[..line.len() - object_in(line)?.len()], see),
+            Self::Logfmt => {
+                let mut pairs = Words(line).filter_map(|word| word.split_once('=')).peekable();
+                pairs.peek()?;
+                if pairs.all(|(name, value)| see(name, value.trim_matches(['"', ',']))) {
+                    leading(line, see);
+                }
+            }
+            Self::Ltsv => {
+                for field in line.contains('\t').then(|| line.split('\t'))? {
+                    let (name, value) =
+                        field.split_once(':').filter(|(name, _)| !name.contains(' '))?;
+                    see(name, value.trim_matches(['[', ']', '"']));
+                }
+            }
+            Self::Columns(names) => {
+                let mut cells = columns(line).filter(|_| !line.starts_with('#'));
+                names.iter().try_for_each(|name| cells.next().map(|cell| _ = see(name, cell)))?;
+                cells.next().is_none().then_some(())?;
+            }
+        }
+        Some(())
+    }
+}
+
+/// The object on a line, after any prefix that syslog or a container's runtime has put there.
+#[inline]
+fn object_in(line: &str) -> Option<&str> {
+    line.get(line.bytes().take(200).position(|byte| byte == b'{')?..)
+}
+
+fn leading<'a>(text: &'a str, see: &mut impl FnMut(&str, &'a str) -> bool) {
+    let ends = text.match_indices([' ', '\t']).map(|(at, _)| at);
+    for (name, end) in LEADING[1..].iter().rev().zip(ends.filter(|&at| !text[..at].ends_with(' ')))
+    {
+        see(name, &text[..end]);
+    }
+    let inside = text.split_once('[').and_then(|(_, rest)| rest.split([']', '#']).next());
+    see(LEADING[0], inside.unwrap_or_default().trim());
+}
+
+#[inline]
+fn common<'a>(line: &'a str, see: &mut impl FnMut(&str, &'a str) -> bool) -> Option<()> {
+    // An address or a process may be in brackets too.
+    let (stamp, after) = memchr::memchr_iter(b'[', line.as_bytes()).take(4).find_map(|open| {
+        let close = open + memchr::memchr(b']', &line.as_bytes()[open..]).filter(|&at| at > 17)?;
+        let stamp = Stamp::parse(&line[open + 1..close])?;
+        let is_whole = matches!(stamp, Stamp::Civil { date: Some(_), seconds: Some(_), .. });
+        is_whole.then(|| (&line[open + 1..close], close + 1))
+    })?;
+    // A host's name or a cache's state may stand before the request, or before the status.
+    let open = after + line[after..].bytes().take(200).position(|byte| byte == b'"')?;
+    let mut rest = Words(&line[open..]);
+    let mut request = rest.next()?;
+    if !request.contains(' ') && !rest.clone().next().is_some_and(is_status) {
+        request = rest.next()?;
+    }
+    let status = rest.by_ref().take(2).find(|word| is_status(word));
+    let status = status.or_else(|| request.contains(" HTTP/").then_some(""))?;
+    let mut wants =
+        COMMON.into_iter().zip([stamp, request, status]).all(|(name, own)| see(name, own));
+    let mut added = |number: &str, word: &'a str| {
+        // As in `rt=0.012`; a name is short.
+        let mark = word.bytes().take(32).position(|byte| matches!(byte, b'=' | b':' | b' ' | b'/'));
+        let named = mark.filter(|&at| matches!(word.as_bytes()[at], b'=' | b':'));
+        see(number, word)
+            && named.is_none_or(|at| see(&word[..at], word[at + 1..].trim_matches(['"', ','])))
+    };
+    wants =
+        wants && AFTER.iter().cycle().zip(rest).take(100).all(|(number, word)| added(number, word));
+    if wants {
+        let before = Vec::from_iter(Words(&line[..open]).filter(|word| *word != stamp));
+        _ = BEFORE.iter().zip(before.into_iter().rev()).all(|(number, word)| added(number, word));
+    }
+    Some(())
+}
+
+/// Cells between tabs; or between spaces, where one in quotes has its own quotes doubled.
+fn columns(mut rest: &str) -> impl Iterator<Item = &str> {
+    let separator = if rest.contains('\t') { '\t' } else { ' ' };
+    std::iter::from_fn(move || {
+        rest = rest.trim_start_matches(separator);
+        let quote = rest.chars().next().filter(|c| separator == ' ' && "\"'".contains(*c));
+        let mut is_open = false;
+        let end = rest.find(|c| {
+            is_open ^= Some(c) == quote;
+            c == separator && !is_open
+        });
+        let cell;
+        (cell, rest) = rest.split_at(end.unwrap_or(rest.len()));
+        (!cell.is_empty()).then(|| cell.trim_matches(['"', '\'']))
+    })
+}
+
+/// Words, "quoted text" and [bracketed text], each without its marks. One that is left open ends
+/// the line.
+#[derive(Clone)]
+struct Words<'a>(&'a str);
+
+impl<'a> Iterator for Words<'a> {
+    type Item = &'a str;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a str> {
+        let text = self.0.trim_ascii_start();
+        let bytes = text.as_bytes();
+        let (word, end) = match bytes.first()? {
+            b'"' => closing_quote(bytes, 1).map(|at| (&text[1..at], at + 1))?,
+            b'[' => memchr::memchr(b']', bytes).map(|at| (&text[1..at], at + 1))?,
+            _ => {
+                let stop = bytes.iter().position(|&byte| byte <= b' ' || byte == b'"');
+                let end = match stop {
+                    // As in `urt="0.1, 0.2"`.
+                    Some(at) if bytes[at] == b'"' => closing_quote(bytes, at + 1)? + 1,
+                    Some(at) => at.max(1),
+                    None => bytes.len(),
+                };
+                (&text[..end], end)
+            }
+        };
+        self.0 = &text[end..];
+        Some(word)
+    }
+}
+
+#[inline]
+pub fn is_status(word: &str) -> bool {
+    matches!(word.as_bytes(), [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9'] | b"0" | b"-1")
+}
