@@ -12,10 +12,9 @@ const FLEET: &str = "plan --out {out} --tier web=systems/fleet/web1.sar.gz --tie
 
 const README: &str = "plan --sla p95<400ms --out {out} --tier front=blog-open/steps-sar.txt.gz#cpu0 \
     --tier db=blog-open/steps-sar.txt.gz#cpu1 --completions blog-open/steps-access.log.gz";
-const PLANNING: [&str; 5] = [
+const PLANNING: [&str; 4] = [
     "scenario scenarios/ten-services.toml scenarios/quarter-hour.toml --out {out}",
-    "scenario scenarios/web.toml --rate 200 --lose web --duration 15m --timeout 1.5s --retries 2",
-    "scenario scenarios/web.toml --rate 60 --spike 180 --timeout 1.5s --retries 2",
+    "scenario scenarios/web.toml --hosts web=12 --rate 200 --spike 600 --duration 15m --timeout 1.5s --retries 2",
     "size scenarios/ten-services.toml --sla p95<250ms --rate 900 --cheapest",
     "size scenarios/ten-services.toml --sla p95<250ms --rate 900 --cheapest --spare 1",
 ];

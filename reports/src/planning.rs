@@ -4,7 +4,7 @@ use crate::table::Table;
 use crate::text::{headline, list};
 use crate::trust;
 use crate::units::{count, percent, roughly, round};
-use crate::verdict::{self, level_of};
+use crate::verdict;
 use burstcast_forecast::{Due, Fleet, RunsOut, Sizing, UnseenLimit};
 use burstcast_qn::Load;
 use burstcast_qn::sizing::Item;
@@ -147,7 +147,7 @@ fn when(months: f64, date: Option<jiff::civil::Date>) -> String {
 
 fn growth(all @ RunsOut { due, steps, .. }: &RunsOut, sizing: &Sizing) -> Answer {
     let at = |Due { months, date, .. }: Due| when(months, date);
-    let (peak, level) = (Load::Rate(all.peak), level_of(sizing.sla, sizing.sla_class.as_deref()));
+    let peak = Load::Rate(all.peak);
     let [early, late] = [0, 1].map(|end| when(all.months_interval[end], all.interval[end]));
     let range =
         if early == late { String::new() } else { format!(" (between {early} and {late})") };
@@ -162,9 +162,7 @@ fn growth(all @ RunsOut { due, steps, .. }: &RunsOut, sizing: &Sizing) -> Answer
             "{opening} that the trace supports runs out in {early}. It may run out as late as {late}."
         ),
     }];
-    let capacity = roughly(sizing.burst.load).figure();
-    sentences
-        .push(format!("Today's peak is {peak}, and about {capacity} can be served with {level}."));
+    sentences.push(format!("The growth starts from a peak of {peak}."));
     if early != late && !steps.is_empty() {
         sentences.push(
             "Plan by the earlier date. The steps that follow go by the middle of the range.".into(),

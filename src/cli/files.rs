@@ -10,6 +10,11 @@ const LARGEST_MODEL: u64 = 16 << 20;
 
 /// The text of a model file; `-` is standard input.
 pub fn read_model(path: &Path) -> Result<String, Failure> {
+    read_text(path, "model")
+}
+
+/// The same for a file of another `kind`.
+pub fn read_text(path: &Path, kind: &str) -> Result<String, Failure> {
     let fail = |cause: String| Failure::Input(format!("{}: {cause}", path.display()));
     let mut bytes = Vec::new();
     let open = || -> io::Result<Box<dyn Read>> {
@@ -20,16 +25,16 @@ pub fn read_model(path: &Path) -> Result<String, Failure> {
         })
     };
     open().and_then(|file| file.take(LARGEST_MODEL + 1).read_to_end(&mut bytes)).map_err(
-        |error| fail(format!("cannot be read: {error}. Give the path of a model file.")),
+        |error| fail(format!("cannot be read: {error}. Give the path of a {kind} file.")),
     )?;
     if bytes.len() as u64 > LARGEST_MODEL {
-        return Err(fail(
-            "is over 16 MB, the limit for a model file. Is it the right file?".into(),
-        ));
+        return Err(fail(format!(
+            "is over 16 MB, the limit for a {kind} file. Is it the right file?"
+        )));
     }
     let (text, _, damaged) = encoding_rs::UTF_8.decode(&bytes);
     if damaged {
-        return Err(fail("is not UTF-8 text. Save the model as UTF-8.".into()));
+        return Err(fail(format!("is not UTF-8 text. Save the {kind} as UTF-8.")));
     }
     Ok(text.into_owned())
 }

@@ -1,7 +1,7 @@
 //! `burstcast scenario`: a system through a spike, a lost host or a day.
 
 use super::asking::{confirmed, per_second};
-use super::files::{command_line, read_model, write_report};
+use super::files::{command_line, read_text, write_report};
 use super::output::{Failure, note, print, print_json, warn};
 use super::progress::with_progress;
 use super::values::{self, DEFAULT_SEED, Rate};
@@ -13,10 +13,16 @@ use std::path::PathBuf;
 
 /// The calm before a spike or a loss, and the least and the most that follows it, in seconds.
 const BEFORE: f64 = 60.0;
-const AFTER: [f64; 2] = [300.0, 1800.0];
+const AFTER: [f64; 2] = [300.0, 900.0];
+/// The intervals that suit a timeline of up to so many.
+const INTERVALS: [f64; 5] = [10.0, 30.0, 60.0, 300.0, 1800.0];
+const MOST_INTERVALS: f64 = 120.0;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("what").required(true).multiple(true))]
+#[command(
+    override_usage = "burstcast scenario <MODEL> <FILE|--spike <RATE>|--lose <NAME>|--day <RATE>> [OPTIONS]"
+)]
 #[command(after_help = "Examples:
   burstcast scenario report/model.toml --spike 3x --for 30s --timeout 2s --retries 2
   burstcast scenario report/model.toml --lose web --sla 'p95<1s'
@@ -104,9 +110,10 @@ pub struct Args {
 impl Args {
     fn spike_or_loss(&self, model: &Model) -> Result<Scenario, Failure> {
         let length = self.length.unwrap_or(if self.spike.is_some() { 30.0 } else { 300.0 });
-        let after = (10.0 * length).clamp(AFTER[0], AFTER[1]);
+        let after = (10.0 * length).clamp(AFTER[0], AFTER[1]).max(length);
+        let round = INTERVALS.into_iter().find(|step| length + after <= MOST_INTERVALS * step);
         // The spike begins and ends with an interval.
-        let interval = (length / (length / ((length + after) / 120.0).max(10.0)).ceil()).max(1.0);
+        let interval = (length / (length / round.unwrap_or(3600.0)).ceil()).max(1.0);
         let [start, after] = [BEFORE, after].map(|time| (time / interval).ceil() * interval);
         let usual = per_second(self.rate.unwrap_or(Rate::Peaks(1.0)), model)?;
         let mut scenario = Scenario::new(start + length + after, interval, vec![[0.0, usual]]);
@@ -131,7 +138,7 @@ impl Args {
 
     fn scenario(&self, model: &Model) -> Result<Scenario, Failure> {
         let mut scenario = match (&self.file, self.day) {
-            (Some(path), _) => (model.read_scenario(&read_model(path)?))
+            (Some(path), _) => (model.read_scenario(&read_text(path, "scenario")?))
                 .map_err(|error| Failure::Input(format!("{}: {error}", path.display())))?,
             (_, Some(peak)) => model.busiest_day(per_second(peak, model)?).ok_or_else(|| {
                 let path = self.what_if.path().display();
@@ -142,7 +149,18 @@ impl Args {
             })?,
             _ => self.spike_or_loss(model)?,
         };
-        scenario.duration = self.duration.unwrap_or(scenario.duration);
+        if let Some(duration) = self.duration {
+            let steps = scenario.load.iter().map(|step| step[0]);
+            let last =
+                steps.chain(scenario.events.iter().map(|event| event.at)).fold(0.0, f64::max);
+            if duration <= last.max(scenario.interval) {
+                let least = last.max(scenario.interval);
+                return Err(Failure::Usage(format!(
+                    "--duration would cut the scenario short; give more than {least} s"
+                )));
+            }
+            scenario.duration = duration;
+        }
         scenario.retry_budget = self.retry_budget.or(scenario.retry_budget);
         let client = &mut scenario.client;
         client.timeout = self.timeout.or(client.timeout);

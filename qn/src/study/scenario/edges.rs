@@ -82,7 +82,7 @@ impl Scenario {
                 let outcome = Stage::new(system, &scenario, question)?.trial();
                 Ok([outcome.survived, outcome.cut_off.is_some()])
             };
-            let ends = [after.max(0.01 * self.peak()), self.peak().max(LARGEST * ceiling)];
+            let ends = [after.max(0.01 * self.peak()), (2.0 * self.peak()).max(LARGEST * ceiling)];
             // The scenario's own spike comes first, so that the edge falls on the right side of it.
             edges.spike = Some(search(self.peak(), ends, is_survived)?);
             edges.spike_length = Some(end - start);
@@ -106,7 +106,7 @@ impl Scenario {
                 let backlog = |row: &Row| row.places.iter().map(|place| place[1]).sum::<f64>();
                 let shrinks = |run: &[Row]| backlog(&run[7]) < 0.95 * backlog(&run[0]) - 100.0;
                 let ends = |run: &Vec<Row>| run[7].good >= 0.8 * run[7].arrived || shrinks(run);
-                let runs = stage.play(0..2);
+                let runs: [_; 2] = rayon::join(|| stage.run(0), || stage.run(1)).into();
                 let cut_off = runs.iter().any(|run| run[7].cut_off);
                 Ok([!cut_off && runs.iter().all(ends), cut_off])
             };

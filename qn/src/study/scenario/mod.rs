@@ -163,6 +163,11 @@ impl Scenario {
         self.steps().map(|[start, end, rate]| rate * (end.min(to) - start.max(from)).max(0.0)).sum()
     }
 
+    /// The calls in a run, if none is retried.
+    fn calls(&self, system: &System) -> f64 {
+        self.requests([0.0, self.duration]) * system.calls()
+    }
+
     fn periods(&self) -> usize {
         (self.duration / self.interval - 1e-9).ceil() as usize
     }

@@ -9,12 +9,11 @@ use rayon::prelude::*;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
-/// The calls that the runs of one scenario may make together, and how many runs that may be.
-const CALLS: f64 = 1.2e7;
-const RUNS: [f64; 2] = [4.0, 64.0];
-/// The most runs that try a cure or an edge, and of each system at an end of the model's range.
-const TRIALS: usize = 10;
-const DOUBTFUL: usize = 3;
+/// The calls that the runs may make together, and the fewest and the most runs: of the scenario
+/// itself, of each system at an end of the model's range, and of a trial of a cure or an edge.
+const OWN: [f64; 3] = [1e7, 4.0, 64.0];
+const DOUBTFUL: [f64; 3] = [1e6, 1.0, 3.0];
+const TRIAL: [f64; 3] = [1.2e6, 3.0, 10.0];
 /// A run has recovered if this share of its last period's requests is served.
 const SERVED: f64 = 0.8;
 /// A scenario is not survived if more than this share of its runs end in a collapse.
@@ -165,21 +164,27 @@ impl Outcome {
 }
 
 impl Stage<'_> {
-    fn runs(&self) -> usize {
-        (CALLS / self.cost()).clamp(RUNS[0], RUNS[1]) as usize
+    /// The `first` run, and as many more as its cost allows. `advance` is told each one's share.
+    fn runs(
+        &self,
+        first: Vec<Row>,
+        [calls, fewest, most]: [f64; 3],
+        advance: impl Fn(f64) + Sync,
+    ) -> Vec<Vec<Row>> {
+        let cost: f64 = first.iter().map(|row| row.cost).sum();
+        let count = (calls / cost).clamp(fewest, most) as usize;
+        let more = (1..count).into_par_iter().map(|number| self.run(number));
+        let all = rayon::iter::once(first).chain(more);
+        all.inspect(|_| advance((count as f64).recip())).collect()
     }
 
-    pub(super) fn play(&self, numbers: std::ops::Range<usize>) -> Vec<Vec<Row>> {
-        numbers.into_par_iter().map(|number| self.run(number)).collect()
-    }
-
-    /// The outcome of a few runs; of only one, if that already ends badly.
+    /// The outcome of a few runs; of only one, if that already ends in a collapse.
     pub(super) fn trial(&self) -> Outcome {
-        let mut runs = self.play(0..1);
-        if self.outcome(&runs).collapses == 0.0 {
-            runs.extend(self.play(1..(self.runs() / 2).min(TRIALS)));
+        let first = self.run(0);
+        match self.outcome(std::slice::from_ref(&first)) {
+            outcome if outcome.collapses > 0.0 => outcome,
+            _ => self.outcome(&self.runs(first, TRIAL, |_| ())),
         }
-        self.outcome(&runs)
     }
 
     fn judge(&self, runs: &Runs, index: usize, target: &Target) -> Judged {
@@ -319,13 +324,18 @@ impl Scenario {
         let alike = alternatives.partition_point(|(_, other)| other.limits() == system.limits());
         let stages = alternatives.iter().map(|(_, other)| Stage::new(other, self, question));
         let stages = stages.collect::<Result<Vec<_>, _>>()?;
-        let (count, each) = (stage.runs(), (stage.runs() / 8).clamp(1, DOUBTFUL));
-        let share = 0.5 / (count + each * stages.len()) as f64;
-        let play = |stage: &Stage, count: usize| -> Vec<_> {
-            (0..count).into_par_iter().map(|at| stage.run(at)).inspect(|_| advance(share)).collect()
+        let play = |stage: &Stage, effort, part: f64| {
+            stage.runs(stage.run(0), effort, |share| advance(part * share))
         };
-        let runs = play(&stage, count);
-        let others: Vec<_> = stages.par_iter().map(|other| play(other, each)).collect();
+        let (runs, others): (_, Vec<_>) = rayon::join(
+            || play(&stage, OWN, 0.4),
+            || {
+                stages
+                    .par_iter()
+                    .map(|other| play(other, DOUBTFUL, 0.1 / stages.len() as f64))
+                    .collect()
+            },
+        );
 
         let outcome = stage.outcome(&runs);
         let doubted = stages.iter().zip(&others).map(|(other, runs)| other.outcome(runs));
@@ -341,7 +351,7 @@ impl Scenario {
             (question.cures && !passes).then(|| self.cures(judged, question, &timeline, advance));
         let edges = question.edges.then(|| self.edges(judged, question, advance));
         Ok(Playback {
-            runs: count,
+            runs: runs.len(),
             passes,
             outcome,
             cures: cures.transpose()?.unwrap_or_default(),

@@ -38,6 +38,8 @@ pub(super) struct Row {
     pub(super) levels: Vec<[f64; 4]>,
     /// By place: the replicas that serve and the calls that wait at its end, and its utilization.
     pub(super) places: Vec<[f64; 3]>,
+    /// What it took to simulate, in calls.
+    pub(super) cost: f64,
     /// Whether the run was cut off before its end.
     pub(super) cut_off: bool,
 }
@@ -68,7 +70,7 @@ impl<'a> Stage<'a> {
     ) -> Result<Self, Error> {
         let (mut scenario, mut wide) = (scenario.clone(), system.clone());
         scenario.events.sort_by(|a, b| a.at.total_cmp(&b.at));
-        let calls = scenario.requests([0.0, scenario.duration]) * system.calls();
+        let calls = scenario.calls(system);
         if calls > MOST_CALLS {
             return Err(Error::Limit(format!(
                 "one run would make {calls:.1e} calls, past the limit of {MOST_CALLS:.0e}; \
@@ -108,21 +110,13 @@ impl<'a> Stage<'a> {
         Ok(Self { scenario, question, system: wide, routes, places, first, classes, owners })
     }
 
-    /// What one run costs, in calls.
-    pub(super) fn cost(&self) -> f64 {
-        let Self { scenario, system, .. } = self;
-        let hosts: f64 = system.tiers.iter().map(|tier| f64::from(tier.hosts) + 3.0).sum();
-        scenario.requests([0.0, scenario.duration]) * system.calls()
-            + hosts * scenario.periods() as f64
-    }
-
     pub(super) fn run(&self, number: usize) -> Vec<Row> {
         let Self { scenario, system, routes, .. } = self;
         let seed = self.question.options.seed.wrapping_mul(1000).wrapping_add(number as u64);
         let arrivals = Arrivals::in_steps(system, scenario.steps(), seed);
         let mut runner = Runner::new(system, routes, arrivals, seed).with_clock(system, seed);
         (runner.most_present, runner.most_begun) =
-            (MOST_PRESENT, (STORM * self.cost() + 2e6) as u64);
+            (MOST_PRESENT, (STORM * scenario.calls(system) + 2e6) as u64);
         runner.budget.share = scenario.retry_budget;
         let ticks =
             !scenario.autoscalers.is_empty() || system.tiers.iter().any(|t| t.cost.is_some());
@@ -283,7 +277,9 @@ impl Run<'_> {
     fn period(&mut self, [start, end]: [f64; 2]) -> Row {
         let Stage { scenario, question, places, classes, .. } = self.stage;
         let (mut times, mut levels) = (Times::default(), vec![[0.0; 4]; classes.len()]);
+        let (mut calls, present) = (10 * places.len(), self.runner.present());
         let mut see = |record: &Record| {
+            calls += 1;
             if !record.is_request {
                 return;
             }
@@ -324,6 +320,8 @@ impl Run<'_> {
             percentiles: levels_asked.map(|level| times.quantile(level / 100.0)).collect(),
             levels,
             places: places.iter().enumerate().map(state).collect(),
+            // A call that piles up is dear, since it takes fresh memory.
+            cost: (calls + 3 * self.runner.present().saturating_sub(present)) as f64,
             cut_off,
         }
     }
