@@ -67,7 +67,7 @@ fn fleet(fleet @ Fleet { gate, items, hosts, pods, spare, .. }: &Fleet, sizing: 
     let unit = if pods.is_empty() { "host" } else { "replica" };
     let change = match cost - fleet.cost_today {
         0.0 => "the same as today's".into(),
-        more if more > 0.0 => format!("{} more than today's", money(more)),
+        more if more > 0.0 => format!("which is {} more than today's", money(more)),
         less => format!(
             "which saves {} ({}) on today's",
             money(-less),

@@ -59,8 +59,11 @@ pub(crate) fn figure(forecast: &Forecast, sizing: &Sizing) -> Result<Figure, Err
     let upright = |load: f64| [(load, 0.0), (load, f64::MAX)];
     let now = forecast.now(forecast.kind()).map(|load| load.amount());
     let lightest = blocks.iter().map(|block| block.0).reduce(f64::min).filter(|_| blocks.len() > 1);
+    // A stated peak is now, but was never traced.
+    let traced =
+        forecast.busiest.filter(|_| forecast.kind() == LoadKind::Rate).map(|peak| peak.rate);
     let seen = lightest
-        .zip(now)
+        .zip(traced.or(now))
         .map(|(from, to)| [(from, 0.0), (to, 0.0), (to, f64::MAX), (from, f64::MAX)]);
     let found = sizing.burst.is_found().then(|| (sizing.burst.load.amount(), limit));
     let marks = [
