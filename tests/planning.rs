@@ -105,3 +105,17 @@ fn growth_reaches_the_capacity_as_compound_interest_does() {
     assert_near(&ask("--growth 6%/month --peak 40")["months"], 1.25f64.ln() / 1.06f64.ln(), 1e-3);
     assert_eq!(ask("--growth 6%/month --peak 60")["date"], "2026-12-31");
 }
+
+#[test]
+fn a_cautious_fleet_passes_the_cautious_gate() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = "[[tier]]\nname = 'db'\nmean = 0.01\n[[doubt.tier]]\ncost = 0.1\nbusiest = 1\n";
+    std::fs::write(folder.path().join("m.toml"), model).unwrap();
+    let ask = |flags: &str| {
+        run_in(folder.path(), &format!("size m.toml --sla 'mean<20ms' --rate 190 --json {flags}"))
+    };
+    let hosts = |flags: &str| ask(flags).json()["cheapest"]["hosts"]["db"].as_u64().unwrap();
+    // A host takes 50 a second, or 32 if the work is 1.96 deviations dearer.
+    assert_eq!([hosts("--cheapest"), hosts("--cheapest --cautious")], [4, 6]);
+    assert_eq!([6, 5].map(|hosts| ask(&format!("--cautious --hosts db={hosts}")).status), [0, 3]);
+}

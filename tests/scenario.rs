@@ -132,3 +132,16 @@ fn the_report_keeps_names_as_text_and_its_scenario_plays_again() {
     assert!(read("timeline.csv").contains(",__b___replicas,"));
     assert_eq!(first.json(), run("out/scenario.toml").json());
 }
+
+#[test]
+fn a_saved_day_is_scaled_to_its_new_peak() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = "busiest = { rate = 20.0, seconds = 300.0 }\n\
+                 traffic = { step = 300.0, day = [5.0, 20.0, 10.0] }\n\
+                 [[tier]]\nname = 'db'\nmean = 0.01\n";
+    std::fs::write(folder.path().join("m.toml"), model).unwrap();
+    let result = run_in(folder.path(), "scenario m.toml --day 3x --json").json();
+    for (at, rate) in [15.0, 60.0, 30.0].into_iter().enumerate() {
+        assert_near(&result["timeline"][at]["offered"], rate, 0.01);
+    }
+}
