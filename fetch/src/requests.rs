@@ -44,6 +44,7 @@ pub struct Requests {
     pub family: Option<String>,
     /// The labels that give the classes.
     by: Vec<String>,
+    mask: fn(&str) -> String,
     /// Whether it has connections beside requests.
     is_mixed: bool,
 }
@@ -110,13 +111,14 @@ impl Requests {
             let all = Vec::from_iter(values.0.keys().cloned()).join(", ");
             fail!(ClassLabels, "{fault}. Give none, or one of {all}");
         }
-        Ok(Self { source, family, by, is_mixed: kinds == [true; 2] })
+        Ok(Self { source, family, by, mask: wanted.mask, is_mixed: kinds == [true; 2] })
     }
 
     /// A series' values of the classes' labels; `None` if it is left out.
     pub fn route(&self, labels: &Labels) -> Option<String> {
         let values = self.by.iter().map(|label| labels.get(label)).filter(|it| !it.is_empty());
-        (!self.is_mixed || !is_connection(labels)).then(|| Vec::from_iter(values).join(" "))
+        (!self.is_mixed || !is_connection(labels))
+            .then(|| (self.mask)(&Vec::from_iter(values).join(" ")))
     }
 
     pub fn save(&self, trace: &mut Trace) -> Result<Counts> {

@@ -23,6 +23,8 @@ pub struct Wanted {
     pub step: Option<f64>,
     /// The seconds that 1 means in the histogram's bounds.
     pub latency_unit: Option<f64>,
+    /// Hides what is private in a route. Routes that are then alike are one class.
+    pub mask: fn(&str) -> String,
 }
 
 impl Wanted {
@@ -33,7 +35,16 @@ impl Wanted {
                 fail!(Tier, "{name} is given twice. Select all its hosts, as in job=~\"a|b\"");
             }
         }
-        Ok(Self { tiers, requests, period, class_labels: None, step: None, latency_unit: None })
+        let mask = crate::without_passwords;
+        Ok(Self {
+            tiers,
+            requests,
+            period,
+            class_labels: None,
+            step: None,
+            latency_unit: None,
+            mask,
+        })
     }
 }
 

@@ -113,6 +113,16 @@ fn rare_classes_are_gathered() {
 }
 
 #[test]
+fn private_text_names_no_class() {
+    let mut history = machine("job=web|instance=a", 0.0);
+    let routes = [("/to/a@example.com", 1.0), ("/to/9f86d081884c7d65", 2.0), ("/", 4.0)];
+    history.extend(routes.map(|(route, rate)| requests(&format!("path={route}"), rate, 0.0)));
+    let fetched = Fetched::ok(&Mock::new(history).url, SHOP);
+    assert!(fetched.text("requests.csv").starts_with("start,end,/,/to/{id}\n"));
+    fetched.is_steady("requests.csv", "/to/{id}", 45.0);
+}
+
+#[test]
 fn label_values_stay_text() {
     #[rustfmt::skip]
     let routes = [

@@ -164,6 +164,7 @@ impl Prometheus {
         wanted.class_labels = self.class_label.clone();
         wanted.class_labels.iter_mut().for_each(|labels| labels.retain(|label| label != "none"));
         (wanted.step, wanted.latency_unit) = (self.step, self.latency_unit);
+        wanted.mask = |route| burstcast_ingest::masked(route).into();
         Ok(wanted)
     }
 }
