@@ -151,8 +151,11 @@ impl Sampled {
         (samples.background, samples.find_offset) = (tier.background, tier.clock_offset.is_none());
         samples.servers_guessed = tier.servers.or(utilization.cores()).is_none()
             && !matches!(utilization.resource(), Resource::Disk | Resource::Network);
-        samples.quota = tier.quota.or(withheld.quota);
-        let servers_stated = tier.servers.is_some();
+        samples.quota = tier.quota.or(withheld.quota).filter(|quota| *quota > 0.0);
+        if let Some(quota) = samples.quota.filter(|_| samples.servers_guessed) {
+            (samples.servers, samples.servers_guessed) = (quota.ceil() as u32, false);
+        }
+        let servers_stated = tier.servers.is_some() || samples.quota.is_some();
         Ok(Self {
             sampling: samples,
             classes,

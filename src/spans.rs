@@ -6,6 +6,9 @@ use burstcast_forecast::Evidence;
 use burstcast_ingest::Spans;
 use std::path::PathBuf;
 
+/// Fewer requests are refused before any utilization is read.
+const FEWEST: u64 = 30;
+
 /// Where a recording's spans are, and what they do not say themselves. Each of the recording's tiers
 /// is then a service or a node, and its completions are not read.
 #[derive(Debug, Clone)]
@@ -53,6 +56,16 @@ impl Recording {
         let mut traces = Traces::new(&services, &operations, nodes, calls)
             .map_err(burstcast_forecast::Error::from)?;
         (traces.sampled, traces.places) = (sampled, source.places.clone());
+        if let Some(count @ 0..FEWEST) = completions.requests().map(|all| all.total) {
+            let left_out =
+                completions.warnings().iter().map(|warning| format!(" Also, {warning}."));
+            return Err(Error::Input(format!(
+                "{}: the spans reach {} services, but the requests in them number only {count}, and a forecast needs {FEWEST}. Export more traces.{}",
+                completions.label(),
+                traces.services().len(),
+                String::from_iter(left_out)
+            )));
+        }
         let mut evidence = match &self.sample(Some(&completions))?[..] {
             [] => self.without_tiers(&completions),
             hosts => crate::evidence::gather(hosts),

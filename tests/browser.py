@@ -41,6 +41,7 @@ REPORTS = {
     "steady": f"plan {TRACED} --think 1s --percentiles 50,99 --deadline 200ms",
     "one-tier": f"plan --tier {LONG_NAME}=storms-50/sar.txt#cpu1 {SHOP}",
     "model": "solve steady.toml --think 900s",
+    "graph": "solve graphs/store.toml",
     "layers": "layers layers/shop-few-threads.toml --deadline 0.3s --sensitivity",
 }
 

@@ -8,6 +8,7 @@ mod background;
 mod busy;
 mod checks;
 mod clock;
+mod containers;
 mod device;
 mod dispersion;
 mod fit;
@@ -24,6 +25,7 @@ mod three_numbers;
 
 pub use busy::Trace;
 pub use clock::{Stretch, clock_offsets, share_offsets};
+pub use containers::with_quotas;
 pub use device::serves_many_at_once;
 pub use dispersion::CurvePoint;
 pub use fit::{Bursts, Fit, Settings, estimate};

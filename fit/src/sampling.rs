@@ -2,7 +2,7 @@
 
 use crate::Error;
 use crate::busy::Trace;
-use crate::stats::mean;
+use crate::stats::{mean, variance};
 use burstcast_qn::{Concern, Warning};
 use std::ops::Range;
 
@@ -10,6 +10,8 @@ use std::ops::Range;
 const SAME_FLOW: f64 = 0.05;
 /// A host that is this many times as busy as its tier's mean is not picked at random.
 const UNEVEN: f64 = 1.12;
+/// So many samples give the scatter among hosts to within a fifth.
+const FEWEST_SCATTERS: usize = 50;
 /// Samples this many seconds apart, or half an interval, still follow each other: sar's stamps
 /// skip a second now and then.
 const SKIP: f64 = 1.6;
@@ -28,6 +30,9 @@ pub struct Sampling {
     pub quota: Option<f64>,
     /// The hosts that `utilization` is the mean of.
     pub hosts: u32,
+    /// How much their work in a sample differs: its variance over its squared mean, times the
+    /// requests that each got.
+    pub(crate) scatter: Option<f64>,
     /// The length of a sample, in seconds.
     pub interval: f64,
     /// Each sample's start, in epoch seconds and in order.
@@ -177,6 +182,7 @@ impl Sampling {
         samples.sort_by(|a, b| a.0.start[a.1].total_cmp(&b.0.start[b.1]));
         // Each host's busy share, and the mean of those that ran beside it.
         let mut loads = vec![(0.0, 0.0); hosts.len()];
+        let mut scatters = Vec::new();
         for (grid, at) in samples {
             let start = grid.start[at];
             if tier.start.last().is_some_and(|last| start < last + 0.94 * coarsest) {
@@ -193,6 +199,14 @@ impl Sampling {
             let total: f64 = busy.iter().zip(&hosts).map(|(busy, host)| busy * weight(host)).sum();
             let cores: f64 =
                 running(start + coarsest / 2.0).map(|host| f64::from(host.servers)).sum();
+            let present = hosts
+                .iter()
+                .zip(&busy)
+                .filter(|(host, _)| host.span().contains(&(start + coarsest / 2.0)));
+            let own = Vec::from_iter(present.map(|(host, busy)| busy * weight(host)));
+            let scatter =
+                variance(&own) / mean(&own).powi(2) * grid.completions[at] / own.len() as f64;
+            scatters.extend(Some(scatter).filter(|scatter| scatter.is_finite()));
             for ((load, host), busy) in loads.iter_mut().zip(&hosts).zip(busy) {
                 if host.span().contains(&(start + coarsest / 2.0)) {
                     *load = (load.0 + busy / f64::from(host.servers), load.1 + total / cores);
@@ -203,6 +217,7 @@ impl Sampling {
             tier.completions.push(grid.completions[at]);
             tier.by_class.iter_mut().zip(&grid.by_class).for_each(|(all, own)| all.push(own[at]));
         }
+        tier.scatter = (scatters.len() >= FEWEST_SCATTERS).then(|| mean(&scatters));
         let worst = loads.iter().map(|(own, usual)| own / usual).fold(1.0, f64::max);
         warnings.extend((worst > UNEVEN).then(|| {
             Concern::UnevenHosts.warn(

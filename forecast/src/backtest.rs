@@ -195,9 +195,18 @@ impl Quiet {
     /// Adds the backtest to the model of the whole trace. A miss widens its ranges.
     pub(crate) fn test(self, model: &mut Model) -> Result<(), Error> {
         let paced = model.system.doubt.as_ref().and_then(|doubt| doubt.paced);
-        let system = self
-            .system
-            .changed(|parts| parts.doubt.iter_mut().for_each(|doubt| doubt.paced = paced))?;
+        let system = self.system.changed(|parts| {
+            parts.doubt.iter_mut().for_each(|doubt| doubt.paced = paced);
+            // The busy part had the peak's replicas.
+            parts
+                .tiers
+                .iter_mut()
+                .zip(&model.system.tiers)
+                .for_each(|(own, all)| own.hosts = all.hosts);
+            let services = parts.graph.iter_mut().flat_map(|graph| &mut graph.services);
+            let at_peak = model.system.graph.iter().flat_map(|graph| &graph.services);
+            services.zip(at_peak).for_each(|(own, all)| own.replicas = all.replicas);
+        })?;
         let test = self.busy.forecast(system, self.fitted_rate, model.system.think)?;
         let (held, p95, seen) = (test.held, test.forecast.p95, test.measured.p95.unwrap_or(0.0));
         model.basis.backtest = Some(test);

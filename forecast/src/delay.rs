@@ -6,7 +6,7 @@ use crate::fitting::{fit_counts, from_counts};
 use crate::histogram::{Histogram, Totals};
 use crate::{Error, Evidence, Model, SelfCheck, self_check};
 use burstcast_fit::learn::blocks;
-use burstcast_fit::recorded;
+use burstcast_fit::{recorded, with_quotas};
 use burstcast_qn::{Class, Concern, Discipline, Options, Solution, System};
 use std::ops::Range;
 
@@ -66,6 +66,7 @@ impl<'a> Timed<'a> {
         let mut options = Options::default();
         options.percentiles = vec![95.0];
         let system = system.changed(|parts| parts.think = think)?;
+        let system = with_quotas(system, &self.evidence.tiers)?;
         let load = backtest::load_of(think, &seen.measured());
         Ok(system.sketch(&[load], &options)?.pop().unwrap_or_default())
     }
@@ -146,7 +147,8 @@ impl<'a> Timed<'a> {
         let fits = fit_counts(&evidence, &evidence.tiers).ok()?;
         let traces: Vec<_> = evidence.tiers.iter().filter_map(|tier| tier.trace().ok()).collect();
         let system = from_counts(&evidence, &fits, &traces).ok()?;
-        let system = Timed::of(&evidence)?.complete(system).ok()?;
+        let system =
+            with_quotas(Timed::of(&evidence)?.complete(system).ok()?, &evidence.tiers).ok()?;
         let busy = Busy { measured: seen.measured(), mix: seen.mix(), noise };
         Some(Quiet { system, fitted_rate, busy })
     }

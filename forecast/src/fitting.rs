@@ -177,8 +177,11 @@ impl Model {
             (None, Some(timed)) => timed.complete(from_counts(evidence, &fits, &traces)?)?,
             (None, None) => from_counts(evidence, &fits, &traces)?,
         };
-        let mut model =
-            self_check::with_load(as_stated(system, evidence, &first)?, evidence, &first)?;
+        let mut system = as_stated(system, evidence, &first)?;
+        if learned.is_none() {
+            system = burstcast_fit::with_quotas(system, &evidence.tiers)?;
+        }
+        let mut model = self_check::with_load(system, evidence, &first)?;
         model.note_pacing(evidence)?;
         let paper = fits
             .iter()
@@ -283,6 +286,9 @@ impl Model {
             };
             observed.timeline.busiest = sampling.start.iter().map(busiest).collect();
             let mut warnings = fits.get(index).map(|fit| fit.warnings.clone()).unwrap_or_default();
+            let is_steady =
+                sampling.quota.is_some() && self.system.tiers[index].service.order() == 1;
+            warnings.retain(|warning| !(is_steady && warning.is(Concern::FewBursts)));
             if let Some(learned) = learned {
                 observed.take_learned(learned, index);
                 // A cost that follows the load, or a job, looks like drift to the counts.

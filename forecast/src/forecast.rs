@@ -229,6 +229,7 @@ impl Model {
         let point = |((&load, burst), mva): ((&Load, _), _)| Point {
             load,
             users: load.users(),
+            breakdown: burstcast_fit::spans::breakdown(system, &burst),
             burst,
             corrected: None,
             paper: paper.next(),

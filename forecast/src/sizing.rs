@@ -73,8 +73,9 @@ fn gives_way(system: &System, burst: &Solution, mva: &Solution) -> Option<GivesW
         mva.queue_length.get(index).is_some_and(|mva| burst.queue_length[index] > 2.0 * mva);
     limit.bursty = tier.service.order() > 1 && limit.utilization < NOT_FULL && unexplained;
     // A full tier fills the pools too, so a limit is to blame only if it sets the ceiling.
-    let blamed =
-        burst.limits.iter().find(|used| Some(&used.limit) == system.ceiling().limit.as_ref());
+    let own_quota = Limit::QuotaOf(tier.name.clone());
+    let mut blamed = [Some(&own_quota), system.ceiling().limit.as_ref()].into_iter().flatten();
+    let blamed = blamed.find_map(|limit| burst.limits.iter().find(|used| used.limit == *limit));
     // The time lost to a quota is spent at the cores, and so is part of a tier's own.
     let longest = |used: &&LimitUse| {
         matches!(used.limit, Limit::QuotaOf(_))
@@ -93,11 +94,18 @@ fn gives_way(system: &System, burst: &Solution, mva: &Solution) -> Option<GivesW
             utilization,
             ..GivesWay::default()
         };
-    } else if let Some(graph) = &system.graph {
-        limit.operation = system
-            .costliest_operations(Some(index))
-            .first()
-            .map(|first| graph.operations[first.0].name.clone());
+    }
+    if let Some(graph) = &system.graph {
+        let owner = limit.limit.as_ref().and_then(|full| system.service_index(full.owner()).ok());
+        let ranked = system.costliest_operations((!limit.pool).then_some(index));
+        let mut ranked = ranked.iter().map(|each| &graph.operations[each.0]);
+        let first = match owner.filter(|_| matches!(limit.limit, Some(Limit::WorkersOf(_)))) {
+            Some(service) => system.longest_held(service).map(|at| &graph.operations[at]),
+            None => ranked.find(|it| !limit.pool || owner == Some(it.service)),
+        };
+        limit.operation = first.map(|operation| operation.name.clone());
+        limit.service =
+            owner.or(first.map(|it| it.service)).map(|at| graph.services[at].name.clone());
     }
     let costliest = match &limit.limit {
         None => system.costliest(Some(index)),

@@ -32,7 +32,13 @@ fn ranked(forecast: &Forecast) -> Vec<&ClassResult> {
 
 fn add_shares(table: &mut Table, forecast: &Forecast, classes: &[&ClassResult], tiers: usize) {
     table.shares(&["of the", "requests"], classes, |class| class.share);
-    for (index, tier) in forecast.tiers.iter().enumerate().take(tiers) {
+    // Of more tiers than fit, the one that gives way is shown.
+    let weakest = forecast.capacity.as_ref().and_then(|sizing| sizing.gives_way.as_ref());
+    let mut all = Vec::from_iter(forecast.tiers.iter().enumerate());
+    all.sort_by_key(|(_, tier)| {
+        forecast.tiers.len() > tiers && weakest.is_none_or(|it| it.tier != tier.name)
+    });
+    for (index, tier) in all.into_iter().take(tiers) {
         table.shares(&["of", &tier.name], classes, |class| share_of(forecast, class, index));
     }
 }
@@ -51,7 +57,7 @@ fn named(classes: &[&ClassResult], name: fn(&str) -> String) -> Table {
 }
 
 /// Cut in the middle, since paths differ at both ends.
-fn shortened(name: &str) -> String {
+pub(crate) fn shortened(name: &str) -> String {
     let letters: Vec<char> = printable(name).chars().collect();
     if letters.len() <= LONGEST_NAME {
         return letters.into_iter().collect();

@@ -106,12 +106,25 @@ format!("Requests wait longer outside the monitored machines, for something that
     wait.into_iter().chain(slower)
 }
 
-fn finding(cost: &CostChange, quote: Quote) -> Option<String> {
+fn call_finding(
+    CostChange { name, old, new, difference, .. }: &CostChange,
+    quote: Quote,
+) -> Option<String> {
+    let ((caller, callee), [was, is]) =
+        (name.split_once(" → ")?, [old, new].map(|it| number(it.unwrap_or(0.0))));
+    let way = if new > old { "more" } else { "less" };
+    difference.is_none_or(|difference| difference.beyond_noise).then(|| {
+        format!(
+            "{} calls {} {way} often: {is} times, and it was {was}.",
+            quote(caller),
+            quote(callee)
+        )
+    })
+}
+
+/// Of `what` kind of thing, whose time is for one such `figure`.
+fn finding(cost: &CostChange, [what, figure]: [&str; 2], quote: Quote) -> Option<String> {
     let name = quote(&cost.name);
-    let (what, figure) = match cost.shares {
-        Some(_) => ("Class", "alone"),
-        None => ("Tier", "a request"),
-    };
     match (cost.old, cost.new) {
         (None, Some(new)) => Some(format!("{what} {name} is new, at {} {figure}.", time(new))),
         (Some(_), None) => Some(format!("{what} {name} is gone.")),
@@ -130,17 +143,17 @@ fn finding(cost: &CostChange, quote: Quote) -> Option<String> {
 }
 
 /// The largest changes first: a class counts by what it adds to the mean request.
-fn findings(costs: &[CostChange], quote: Quote) -> Vec<String> {
+fn findings(costs: &[CostChange], say: impl Fn(&CostChange) -> Option<String>) -> Vec<String> {
     let weight = |cost: &CostChange| {
         let share = cost.shares.map_or(1.0, |[old, new]| old.max(new));
         share * (cost.new.unwrap_or(0.0) - cost.old.unwrap_or(0.0)).abs()
     };
     let mut costs: Vec<&CostChange> = costs.iter().collect();
     costs.sort_by(|a, b| weight(b).total_cmp(&weight(a)));
-    let mut found: Vec<String> = costs.iter().filter_map(|cost| finding(cost, quote)).collect();
+    let mut found: Vec<String> = costs.iter().filter_map(|cost| say(cost)).collect();
     if found.len() > MOST_FINDINGS {
         let more = found.split_off(MOST_FINDINGS).len();
-        found.push(format!("The table has {more} more."));
+        found.push(format!("There are {more} more, which --json lists."));
     }
     found
 }
@@ -174,7 +187,13 @@ fn points(found: &Comparison, quote: Quote) -> Vec<String> {
             .and_then(noise)
             .map(|noise| format!("Noise alone can move the capacity by {noise}, so these traces could not have shown a smaller change.")),
     );
-    let costs = [findings(&found.tiers, quote), findings(&found.classes, quote)].concat();
+    let costs = [
+        findings(&found.operations, |cost| finding(cost, ["Operation", "a call"], quote)),
+        findings(&found.calls, |cost| call_finding(cost, quote)),
+        findings(&found.tiers, |cost| finding(cost, ["Tier", "a request"], quote)),
+        findings(&found.classes, |cost| finding(cost, ["Class", "alone"], quote)),
+    ]
+    .concat();
     if costs.is_empty() {
         points.push("No tier or class changed its cost beyond the noise.".into());
     }

@@ -8,7 +8,7 @@ use burstcast_qn::{Answered, Interval, Network, Solution, System};
 use std::io::{self, Write};
 
 /// The start of a simulated trace. Any fixed moment will do, so that a seed gives the same file.
-const START: f64 = 1_750_000_000.0;
+pub(crate) const START: f64 = 1_750_000_000.0;
 
 fn harmless<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
     let mut safe: Vec<String> = Vec::new();

@@ -1,11 +1,13 @@
 //! The picture of the system: where requests come from, the pool, and each tier.
 
+use crate::graph::{Picture, picture};
 use crate::slider::Gauge;
 use crate::units::{count, round_time, time};
 use crate::{glance, learned};
 use burstcast_forecast::{Forecast, GivesWay, TierResult};
 use burstcast_qn::{Limit, LoadKind};
 use serde::Serialize;
+use std::collections::BTreeMap;
 
 /// No more hosts, or cores in a host, are drawn; the text gives their number.
 const MOST_HOSTS: u32 = 12;
@@ -29,6 +31,8 @@ pub(crate) struct Diagram {
     /// Drawn around the tiers.
     pool: Option<Node>,
     tiers: Vec<Node>,
+    /// In place of all those, where the system is a graph.
+    graph: Option<Picture>,
     /// What the picture cannot show.
     notes: Vec<String>,
 }
@@ -87,12 +91,25 @@ pub(crate) fn diagram(forecast: &Forecast) -> Diagram {
         )
     });
     let no_pool = learned::pool(forecast).filter(|_| pool.is_none());
+    let graph = picture(forecast, limit.or(forecast.points.last().map(|point| point.planned())));
+    let mut traits = BTreeMap::<String, Vec<&str>>::new();
+    for tier in &forecast.tiers {
+        learned::traits(tier)
+            .into_iter()
+            .for_each(|it| traits.entry(it).or_default().push(&tier.name));
+    }
+    let traits = traits.iter().map(|(sentence, names)| format!("{}: {sentence}", names.join(", ")));
+    let undrawn =
+        traits.chain(learned::crowds(forecast)).chain(pool.iter().flat_map(|it| it.lines.clone()));
+    let undrawn = Vec::from_iter(undrawn.filter(|_| graph.is_some()));
     Diagram {
+        graph,
         source: source(forecast),
         pool,
         tiers: forecast.tiers.iter().enumerate().map(tier).chain(elsewhere).collect(),
         notes: no_pool
             .into_iter()
+            .chain(undrawn)
             .chain(learned::limits(forecast))
             .chain(forecast.unknown.iter().cloned())
             .collect(),

@@ -20,8 +20,23 @@ pub(crate) fn order(tier: &TierResult) -> String {
     }
 }
 
-fn summary(tier: &TierResult) -> String {
+fn summary(forecast: &Forecast, tier: &TierResult) -> String {
     let (mean, size, order) = (time(tier.mean), size(tier), order(tier));
+    let here = forecast.services.iter().filter(|service| service.tier.as_ref() == Some(&tier.name));
+    match Vec::from_iter(here)[..] {
+        [] => {}
+        [own] if own.name == tier.name => {
+            return format!(
+                "{} works {mean} a request, on {}.",
+                own.name,
+                crate::services::size(forecast, own)
+            );
+        }
+        ref all => {
+            let names = Vec::from_iter(all.iter().map(|service| service.name.as_str())).join(", ");
+            return format!("{} works {mean} a request, on {size}, for {names}.", tier.name);
+        }
+    }
     format!("{} works {mean} a request, on {size}, {order}.", tier.name)
 }
 
@@ -111,9 +126,13 @@ pub(crate) fn pool(forecast: &Forecast) -> Option<String> {
         }
         // A pool that a load test showed has its own sentence.
         None if forecast.points.iter().any(|point| point.planned().workers.is_some()) => None,
-        None => forecast.replay.as_ref().filter(|_| !forecast.tiers.is_empty()).map(|_| {
-            "No pool of workers was seen to fill. If there is one, give --workers.".into()
-        }),
+        None => forecast
+            .replay
+            .as_ref()
+            .filter(|_| !forecast.tiers.is_empty() && forecast.services.is_empty())
+            .map(|_| {
+                "No pool of workers was seen to fill. If there is one, give --workers.".into()
+            }),
     }
 }
 
@@ -132,11 +151,13 @@ pub(crate) fn limits(forecast: &Forecast) -> impl Iterator<Item = String> {
     forecast.limits.iter().filter_map(|(limit, size)| match limit {
         Limit::Workers => None,
 _ if forecast.tiers.is_empty() => None,
+Limit::WorkersOf(name) if forecast.fitted.contains(limit) && !forecast.services.is_empty() => Some(format!("Calls to {name} queue for something that serves about {size} at once on each replica.")),
 _ if forecast.fitted.contains(limit) => Some(format!("Requests queue for something that serves about {size} at once. It fits best as {limit}.")),
         Limit::WorkersOf(name) => {
             Some(format!("The pool in front of {name} takes {size} at once on each host."))
         }
-        Limit::QuotaOf(name) => Some(format!("Each replica of {name} has a CPU limit of {size}m.")),
+        // A service's size has that.
+        Limit::QuotaOf(_) => None,
         Limit::WaitOf(name) => Some(format!("What {name} waits for serves {size} at once.")),
         _ => Some(format!("What requests wait for serves {size} at once.")),
     })
@@ -158,13 +179,15 @@ pub(crate) fn crowds(forecast: &Forecast) -> Option<String> {
 pub(crate) fn delay(forecast: &Forecast) -> Option<f64> {
     let delay: f64 = forecast.classes.iter().map(|class| class.share * class.delay).sum();
     let work: f64 = forecast.tiers.iter().map(|tier| tier.mean).sum();
-    (delay > 0.05 * work).then_some(delay)
+    // In a graph, waits that are made at once would add up to more than any request spends.
+    (delay > 0.05 * work && forecast.services.is_empty()).then_some(delay)
 }
 
 /// For a terminal: each tier with its traits beneath it, then the rest of the system.
 pub(crate) fn text(forecast: &Forecast) -> String {
     let tier = |tier: &TierResult| {
-        list(&[summary(tier)]) + &traits(tier).iter().map(|line| beneath(line)).collect::<String>()
+        list(&[summary(forecast, tier)])
+            + &traits(tier).iter().map(|line| beneath(line)).collect::<String>()
     };
     let delay = delay(forecast).map(|delay| {
         format!("A typical request spends {} outside the machines that you monitored.", time(delay))

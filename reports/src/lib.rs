@@ -7,14 +7,17 @@ pub mod comparison;
 mod csv;
 mod diagram;
 mod glance;
+mod graph;
 mod html;
 pub mod layers;
 mod learned;
 mod method;
+mod otlp;
 mod planning;
 mod plots;
 mod report;
 pub mod scenario;
+mod services;
 mod slider;
 mod table;
 mod tables;
@@ -29,6 +32,7 @@ pub use burstcast_forecast::{
     Sizing, TierResult, Timeline,
 };
 pub use csv::{write_log, write_trace};
+pub use otlp::write_spans;
 pub use plots::names_a_plot;
 pub use report::report;
 pub use text::{indented, printable, warning, warnings};

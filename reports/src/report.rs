@@ -37,6 +37,7 @@ struct Page<'a> {
     diagram: Diagram,
     loads: Vec<Figure>,
     classes: Option<(Table, (Table, String))>,
+    times: Option<(Table, String)>,
     traced: bool,
     changed: bool,
     checks: Vec<String>,
@@ -132,6 +133,7 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
         diagram: diagram(forecast),
         classes: (forecast.classes.len() > 1)
             .then(|| (classes::shares(forecast), classes::times(forecast, now, limit))),
+        times: crate::services::times(forecast, false),
         changed: forecast.changed,
         checks: trust::checks(forecast),
         replays: replays.unwrap_or_default(),

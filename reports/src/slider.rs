@@ -1,8 +1,8 @@
 //! The system at each solved load, of which the report's slider shows one.
 
 use crate::glance::{self, figure_name, target};
-use crate::tables;
 use crate::units::{bar, percent, roughly, span, time};
+use crate::{services, tables};
 use burstcast_forecast::{Forecast, Point, Sizing};
 use burstcast_qn::{Load, LoadKind};
 use serde::Serialize;
@@ -32,6 +32,8 @@ struct Stop {
     tone: &'static str,
     figures: Vec<(String, String)>,
     gauges: Vec<Gauge>,
+    /// For the picture of a graph: each service's bar and figure, or nothing.
+    services: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -88,6 +90,7 @@ pub(crate) fn slider(forecast: &Forecast, sizing: &Sizing) -> Slider {
     let marked = |load: Load| [now, limit, stated].contains(&Some(load));
     let kept = curve.iter().enumerate().filter(|(at, p)| at % stride == 0 || marked(p.load));
     let points: Vec<&Point> = kept.map(|(_, point)| *point).collect();
+    let fullest = services::fullest(forecast);
     let stop = |point: &&Point| {
         let (solution, (state, tone)) = (point.planned(), state(point, sizing));
         let tiers = forecast.tiers.iter().zip(&solution.utilization);
@@ -100,13 +103,25 @@ pub(crate) fn slider(forecast: &Forecast, sizing: &Sizing) -> Slider {
             load if Some(load) == limit => format!("About {}", roughly(load)),
             load => load.to_string(),
         };
+        let full = |service| services::fullness(forecast, service, solution);
+        let figure = |share: f64| format!("{} {}", bar(share), percent(share));
         Stop {
             at: point.load.amount(),
             load,
             state,
             tone,
             figures: figures(point, sizing),
-            gauges: tiers.map(|(tier, busy)| Gauge::new(&tier.name, *busy)).chain(pool).collect(),
+            gauges: match &fullest[..] {
+                [] => tiers.map(|(tier, busy)| Gauge::new(&tier.name, *busy)).chain(pool).collect(),
+                some => {
+                    some.iter().map(|it| Gauge::new(&it.name, full(it).unwrap_or(0.0))).collect()
+                }
+            },
+            services: forecast
+                .services
+                .iter()
+                .map(|it| full(it).map(figure).unwrap_or_default())
+                .collect(),
         }
     };
     let first = points.iter().position(|point| Some(point.load) == stated.or(limit).or(now));

@@ -53,7 +53,19 @@ fn at_rates(points: &[&Point]) -> Table {
     let (mut table, corrected) = (by_load(points), is_corrected(points));
     let timed = points.iter().any(|point| point.burst.percentiles.get(95.0).is_some());
     let tail = |solution: &Solution| percentile(solution, 95.0).filter(|_| timed);
-    let fullest = |p: &&Point| percent(p.planned().utilization.iter().copied().fold(0.0, f64::max));
+    let fullest = |p: &&Point| {
+        let quotas = p
+            .planned()
+            .limits
+            .iter()
+            .filter(|used| matches!(used.limit, burstcast_qn::Limit::QuotaOf(_)));
+        percent(
+            quotas
+                .map(|used| used.usage.utilization)
+                .chain(p.planned().utilization.iter().copied())
+                .fold(0.0, f64::max),
+        )
+    };
     table.column(
         &["fullest", "tier"],
         points.iter().map(|p| (!p.burst.utilization.is_empty()).then(|| fullest(p))),

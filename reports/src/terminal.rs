@@ -64,6 +64,8 @@ pub fn forecast(forecast: &Forecast) -> String {
         let point = carried.rev().find(|point| capacity.is_none_or(|most| point.load <= most));
         parts.push(classes::text(forecast, point.copied()));
     }
+    let times = crate::services::times(forecast, true).filter(|_| traced);
+    parts.extend(times.map(|(table, note)| table.text() + &paragraph(&note)));
     if !traced {
         let tables =
             tables::loads(forecast, &points).into_iter().chain(tables::limits(forecast, &points));

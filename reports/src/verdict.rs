@@ -92,10 +92,27 @@ pub(crate) fn capacity(sizing @ Sizing { sla, sla_assumed, burst, .. }: &Sizing)
 }
 
 pub(crate) fn gives_way(
-    GivesWay { tier, pool, limit, fitted, size, operation, costliest, utilization, bursty, .. }: &GivesWay,
+    GivesWay {
+        tier,
+        pool,
+        limit,
+        fitted,
+        size,
+        service,
+        operation,
+        costliest,
+        utilization,
+        bursty,
+        ..
+    }: &GivesWay,
 ) -> Vec<String> {
     let busy = percent(*utilization);
     let first = match (pool, bursty) {
+        (true, _) if let Some((size, service)) = size.filter(|_| *fitted).zip(service.as_ref()) => {
+            format!(
+                "What gives way first is {service}, which is taken to serve {size} at once. The spans cannot tell whether that is a pool, a lock or its cores."
+            )
+        }
         (true, _) if let Some(size) = size.filter(|_| *fitted) => {
             format!(
                 "What gives way first is something that serves about {size} at once. The log cannot tell whether it is a pool, a lock, a disk or a partner."
@@ -115,8 +132,14 @@ pub(crate) fn gives_way(
         let what = if *pool { "their time" } else { "its work" };
         format!("{} makes {work} of {what}, with {requests} of the requests.", dearest.class)
     });
-    let operation =
-        operation.as_ref().map(|name| format!("The operation {name} does most of the work there."));
+    let whose = service
+        .as_ref()
+        .filter(|name| *name != tier && operation.iter().all(|it| !it.contains(*name)))
+        .map(|name| format!(" of {name}"));
+    let operation = operation.as_ref().map(|name| match limit {
+        Some(Limit::WorkersOf(_)) => format!("The operation {name} holds its workers the most."),
+        _ => format!("The operation {name}{} does the most work there.", whose.unwrap_or_default()),
+    });
     [first].into_iter().chain(operation).chain(dearest).collect()
 }
 

@@ -43,6 +43,21 @@ function addHover(figure) {
   svg.addEventListener("pointerleave", hide);
 }
 
+// Fills a graph's boxes as they are at a stop, and keeps its own slider in step.
+function showGraph(slider, stop) {
+  const follows = document.querySelector(".follows");
+  if (!follows) return;
+  const figures = stop.dataset.services.split(";");
+  document.querySelectorAll(".graph .service").forEach((box, at) => {
+    const [bar, text] = figures[at].split(" ");
+    box.querySelector(".bar").setAttribute("width", `${bar || 0}%`);
+    box.querySelector(".full").textContent = text ?? "";
+  });
+  follows.querySelector("label").textContent = stop.querySelector(".state span").textContent;
+  follows.querySelector("input").value = slider.value;
+  follows.hidden = slider.hidden;
+}
+
 function addSlider(slider) {
   const stops = [...document.querySelectorAll(".stop")];
   const figure = document.querySelector("#explorer figure");
@@ -52,11 +67,16 @@ function addSlider(slider) {
     const chosen = stops[slider.valueAsNumber];
     stops.forEach((stop) => (stop.hidden = stop !== chosen));
     slider.setAttribute("aria-valuetext", chosen.querySelector(".state").textContent);
+    showGraph(slider, chosen);
     const at = Number(chosen.dataset.at);
     // A load that cannot be carried has no place on the line.
     moveRule(plot.stops.find((stop) => Math.abs(stop.at - at) <= 0.01 * at));
   };
   slider.addEventListener("input", show);
+  document.querySelector("#graph-load")?.addEventListener("input", (event) => {
+    slider.value = event.target.value;
+    show();
+  });
   slider.hidden = stops.length < 2;
   if (stops.length) show();
 }

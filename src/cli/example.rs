@@ -4,10 +4,13 @@ use super::files::write_folder;
 use super::output::{Failure, print};
 use std::path::PathBuf;
 
-const FILES: [(&str, &[u8]); 7] = [
+const FILES: [(&str, &[u8]); 10] = [
     ("blog-sar.txt.gz", include_bytes!("../../fixtures/blog-open/steps-sar.txt.gz")),
     ("blog-access.log.gz", include_bytes!("../../fixtures/blog-open/steps-access.log.gz")),
     ("blog-README.md", include_bytes!("../../fixtures/blog-open/README.md")),
+    ("shop-spans.jsonl.xz", include_bytes!("../../fixtures/shop/steps-spans.jsonl.xz")),
+    ("shop-sar.txt.gz", include_bytes!("../../fixtures/shop/steps-sar.txt.gz")),
+    ("shop-README.md", include_bytes!("../../fixtures/shop/README.md")),
     ("sar.txt", include_bytes!("../../fixtures/storms-50/sar.txt")),
     ("requests.csv.gz", include_bytes!("../../fixtures/storms-50/requests.csv.gz")),
     ("measured.csv", include_bytes!("../../fixtures/storms-50/measured.csv")),
@@ -37,10 +40,13 @@ pub fn run(Args { folder }: Args) -> Result<(), Failure> {
         super::files::quoted(&format!("{prefix}{}", folder.join(name).display()))
     };
     print(&format!(
-        "Wrote two real recordings. Try:\n\n# A WordPress site, from sar and nginx's log\n\
+        "Wrote three real recordings. Try:\n\n# A WordPress site, from sar and nginx's log\n\
          burstcast plan --sla 'p95<400ms' --out {} \\\n  --tier {} \\\n  --tier {} \\\n  --completions {}\n\n\
          # A bookshop with bursts, from a load test at 50 users\n\
-         burstcast plan --think 0.5s \\\n  --tier {} --tier {} \\\n  --completions {} \\\n  --measured {} --out {}\n",
+         burstcast plan --think 0.5s \\\n  --tier {} --tier {} \\\n  --completions {} \\\n  --measured {} --out {}\n\n\
+         # A shop of five services, from OpenTelemetry's spans\n\
+         burstcast plan --sla 'p95<200ms' --out {} \\\n  --spans {} --workers orders=2 \\\n  --tier {} \\\n  --tier {} \\\n  \
+         --place postgresql=node-1 --place redis=node-1\n",
         word("", "report"),
         word("front=", "blog-sar.txt.gz#cpu0"),
         word("db=", "blog-sar.txt.gz#cpu1"),
@@ -50,5 +56,9 @@ pub fn run(Args { folder }: Args) -> Result<(), Failure> {
         word("", "requests.csv.gz"),
         word("", "measured.csv"),
         word("", "bookshop"),
+        word("", "shop"),
+        word("", "shop-spans.jsonl.xz"),
+        word("node-0=", "shop-sar.txt.gz#cpu0"),
+        word("node-1=", "shop-sar.txt.gz#cpu1"),
     ))
 }

@@ -15,7 +15,8 @@ const TRACE_DURATION: f64 = 3.0 * 3600.0;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   burstcast simulate report/model.toml --users 50 --duration 3h --trace trace.csv
-  burstcast simulate report/model.toml --rate 40 --trace trace.csv --log requests.csv")]
+  burstcast simulate report/model.toml --rate 40 --trace trace.csv --log requests.csv
+  burstcast simulate graph.toml --rate 40 --duration 10m --trace cpu.csv --spans spans.jsonl")]
 pub struct Args {
     /// The simulated time, after a warm-up [default: ten million requests; 3h with a file]
     #[arg(long, value_parser = values::positive_duration)]
@@ -28,6 +29,10 @@ pub struct Args {
     /// Write each request of the same run to this CSV file, as `plan` reads a log
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+
+    /// Write each call of the same run to this file, as the OTLP spans that `plan --spans` reads
+    #[arg(long, value_name = "FILE")]
+    spans: Option<PathBuf>,
 
     /// The time between the trace's samples
     #[arg(long, value_name = "DURATION", default_value = "1s", value_parser = values::positive_duration)]
@@ -46,7 +51,12 @@ pub struct Args {
 pub fn run(args: Args) -> Result<(), Failure> {
     let model = args.what_if.model()?;
     let question = args.asking.question(&model)?;
-    let records = args.trace.is_some() || args.log.is_some();
+    if args.spans.is_some() && model.system().graph.is_none() {
+        return Err(Failure::Usage(
+            "--spans needs a graph of services, and this model is a row of tiers; use --log".into(),
+        ));
+    }
+    let records = args.trace.is_some() || args.log.is_some() || args.spans.is_some();
     let duration = args.duration.or(records.then_some(TRACE_DURATION));
     let run = match (records, &question.loads()[..]) {
         (false, _) => None,
@@ -72,6 +82,10 @@ pub fn run(args: Args) -> Result<(), Failure> {
         if let Some((path, run)) = args.log.as_ref().zip(run.as_ref()) {
             let requests = run.log()?;
             write_file(path, |out| burstcast_reports::write_log(out, model.system(), requests))?;
+        }
+        if let Some((path, run)) = args.spans.as_ref().zip(run.as_ref()) {
+            let calls = run.calls()?.filter(|call| call.start >= 0.0);
+            write_file(path, |out| burstcast_reports::write_spans(out, model.system(), calls))?;
         }
         Ok::<_, Failure>(forecast)
     })?;

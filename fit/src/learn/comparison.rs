@@ -6,6 +6,7 @@ use super::timeline::{Request, Timeline, within};
 use crate::Error;
 use crate::stats::{mean, quantile};
 use serde::Serialize;
+use std::collections::BTreeMap;
 
 /// The percentiles at which the two distributions are given.
 const LEVELS: [f64; 14] =
@@ -52,6 +53,9 @@ pub struct Moment {
     pub end: f64,
     /// Requests a second.
     pub rate: f64,
+    /// The replicas of each service whose number changed during the trace.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub replicas: BTreeMap<String, u32>,
     /// In the log.
     pub measured: Times,
     /// In the replay.
@@ -129,6 +133,7 @@ pub(crate) fn side_by_side(
                 start: timeline.origin + timeline.blocks[block].start,
                 end: timeline.origin + timeline.blocks[block].end,
                 rate: rates[block],
+                replicas: BTreeMap::new(),
                 measured: Times::of(&seen),
                 modelled: Times::of(&replayed),
             })

@@ -15,8 +15,17 @@ const TOLD_APART: usize = 12;
 /// Spans and samples that agree within this share leave no wait and no work outside the spans.
 const AGREED: f64 = 0.04;
 
+/// A background under this share of the busy time is mostly noise in the counts, and would be missed
+/// in the calls' work.
+const SLIGHT: f64 = 0.06;
+
+/// Under this mean utilization, a cost that seems to fall with the load is only the background.
+const NEARLY_IDLE: f64 = 0.08;
+
 pub(super) struct Budget {
     pub(super) line: Line,
+    /// Whether its work is that of another container than the one which writes the spans.
+    pub(super) is_sidecar: bool,
     /// By block: the factor on the work, from the load.
     pub(super) factors: Vec<f64>,
     /// The core seconds that requests had in all samples.
@@ -35,13 +44,14 @@ impl Budget {
         (layout, timeline): (&Layout, &Timeline),
         times: &[f64],
     ) -> Result<Self, Error> {
+        let sidecar = layout.sidecars[tier];
         let mut bare = timeline.with_requests(Vec::new());
         bare.classes.clear();
         let mut usage = Usage::new(sampling, &bare)?;
         // Where the samples are of fewer replicas than there were, the others are taken to be alike.
         let replicas = |start: &f64| {
             let time = timeline.origin + start + sampling.interval / 2.0;
-            layout.owner(tier).map_or(1, |service| layout.replicas(time)[service])
+            layout.owner(tier).or(sidecar).map_or(1, |service| layout.replicas(time)[service])
         };
         let present = Vec::from_iter(usage.start.iter().map(|start| f64::from(replicas(start))));
         let usual = crate::stats::quantile(&present, 0.5);
@@ -57,8 +67,9 @@ impl Budget {
 
         let samples =
             Vec::from_iter(usage.start.iter().map(|start| *start..start + usage.interval));
-        let here =
-            traces.calls.iter().filter(|call| layout.tiers[traces.service_of(call)] == Some(tier));
+        let is_here =
+            |service: usize| layout.tiers[service] == Some(tier) || sidecar == Some(service);
+        let here = traces.calls.iter().filter(|call| is_here(traces.service_of(call)));
         let here = Vec::from_iter(here.filter_map(|call| {
             Some((call.operation, within(&samples, call.begun() - timeline.origin)? as u32))
         }));
@@ -81,7 +92,11 @@ impl Budget {
             )));
         }
         let whole = vec![1.0; usage.counts.len()];
-        let line = cost::fit(&usage, &usage.split(&whole), sampling.background, false);
+        let mut line = cost::fit(&usage, &usage.split(&whole), sampling.background, false);
+        if sampling.background.is_none() && line.background < SLIGHT * line.usual {
+            line.background = 0.0;
+        }
+        line.cost.take_if(|_| line.usual < NEARLY_IDLE);
         usage.explain(&line);
         let shares = usage.split(&whole);
         // Samples are shares of a container's limit, where it has one.
@@ -92,8 +107,14 @@ impl Budget {
             operations: order.iter().map(operation).collect(),
             slack: AGREED + 2.0 * ((1.0 - traces.sampled) / here.len() as f64).sqrt(),
             factors: usage.factors,
+            is_sidecar: sidecar.is_some(),
             line,
         })
+    }
+
+    /// The mean work for a call.
+    pub(super) fn each(&self) -> f64 {
+        self.busy / self.operations.iter().map(|each| each.1).sum::<f64>()
     }
 
     /// The busy time over what it would be if each operation's work were the `most` it can be.

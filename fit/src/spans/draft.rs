@@ -16,6 +16,9 @@ const ROOMY: f64 = 8.0;
 /// What the name of a service's work outside its spans ends in.
 const OUTSIDE: &str = "outside its spans";
 
+/// Whether a stay began outside any spell.
+pub(super) type Calm<'a> = &'a dyn Fn(&Stay) -> bool;
+
 /// An operation's time in its own service.
 #[derive(Clone)]
 pub(super) struct Own {
@@ -35,6 +38,8 @@ pub(super) struct Draft {
     pub(super) own: Vec<Own>,
     /// By tier: the work outside the spans, as a share of that within.
     pub(super) outside: Vec<f64>,
+    /// Each further container in a service's pods: its own service, that one, and its work for a call.
+    pub(super) sidecars: Vec<(usize, usize, f64)>,
 }
 
 fn sorted_logs(times: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -60,11 +65,13 @@ fn shape_of(logs: &[f64]) -> Spread {
 impl Own {
     /// Of stays of which this share `queued` for a worker. That queue is in the gap, so the gaps
     /// are cut off well below the share that may hold it.
-    fn new(stays: &[&Stay], queued: f64) -> Self {
+    /// The shape is that of the `calm` ones.
+    fn new(stays: &[&Stay], queued: f64, calm: Calm) -> Self {
         let gaps = Vec::from_iter(stays.iter().map(|stay| stay.gap));
         let longest = quantile(&gaps, (1.0 - 1.5 * queued).max(0.1));
-        let times = Vec::from_iter(stays.iter().map(|stay| stay.own + stay.gap.min(longest)));
-        let (time, logs) = (mean(&times).max(0.0), sorted_logs(times.into_iter()));
+        let time = |stay: &&Stay| stay.own + stay.gap.min(longest);
+        let logs = sorted_logs(stays.iter().filter(|stay| calm(stay)).map(time));
+        let time = mean(&Vec::from_iter(stays.iter().map(time))).max(0.0);
         Self { time, work: 0.0, wait: time, spread: shape_of(&logs), logs }
     }
 }
@@ -72,20 +79,31 @@ impl Own {
 impl Draft {
     /// One in which all time is a wait.
     pub(super) fn new(outline: Parts, traces: &Traces, observed: &Observed) -> Self {
-        let own = Self::observe(traces, observed, |_| 0.0);
-        Self { outside: vec![0.0; outline.tiers.len()], outline, own }
+        let own = Self::observe(traces, observed, |_| 0.0, &|_| true);
+        Self { outside: vec![0.0; outline.tiers.len()], outline, own, sidecars: Vec::new() }
     }
 
-    fn observe(traces: &Traces, observed: &Observed, queued: impl Fn(usize) -> f64) -> Vec<Own> {
+    fn observe(
+        traces: &Traces,
+        observed: &Observed,
+        queued: impl Fn(usize) -> f64,
+        calm: Calm,
+    ) -> Vec<Own> {
         let mut stays = vec![Vec::new(); traces.operations.len()];
         observed.stays.iter().flatten().for_each(|stay| stays[stay.operation].push(stay));
-        stays.iter().enumerate().map(|(at, own)| Own::new(own, queued(at))).collect()
+        stays.iter().enumerate().map(|(at, own)| Own::new(own, queued(at), calm)).collect()
     }
 
-    /// Takes the queues for workers out of the recorded times.
-    pub(super) fn without_queues(&mut self, traces: &Traces, observed: &Observed, played: &Played) {
+    /// Starts afresh, from recorded times without the queues for workers that were `played`.
+    pub(super) fn restart(
+        &mut self,
+        traces: &Traces,
+        observed: &Observed,
+        played: &Played,
+        calm: Calm,
+    ) {
         let queued = |at: usize| played.sums[at].queued / played.sums[at].calls.max(1.0);
-        self.own = Self::observe(traces, observed, queued);
+        self.own = Self::observe(traces, observed, queued, calm);
     }
 
     /// Parts each time into work and a wait. `played` shows how much longer work takes than it
@@ -97,7 +115,7 @@ impl Draft {
         };
         let most =
             Vec::from_iter(self.own.iter().enumerate().map(|(at, own)| own.time / stretch(at)));
-        for (tier, budget) in budgets.iter().enumerate() {
+        for (tier, budget) in budgets.iter().enumerate().filter(|(_, it)| !it.is_sidecar) {
             let mut work = vec![f64::NAN; most.len()];
             let waits;
             (waits, self.outside[tier]) = budget.share_out(&most, &mut work);
@@ -121,9 +139,14 @@ impl Draft {
     }
 
     /// Bends each shape by what the replayed times lack of the recorded ones.
-    pub(super) fn reshape(&mut self, played: &Played) {
+    pub(super) fn reshape(&mut self, played: &Played, calm: Calm) {
         let mut times = vec![Vec::new(); played.sums.len()];
-        played.stays.iter().flatten().for_each(|stay| times[stay.operation].push(stay.own));
+        played
+            .stays
+            .iter()
+            .flatten()
+            .filter(|stay| calm(stay))
+            .for_each(|stay| times[stay.operation].push(stay.own));
         for (own, times) in self.own.iter_mut().zip(times) {
             own.spread = shape::corrected(&own.spread, &own.logs, &sorted_logs(times.into_iter()));
         }
@@ -144,6 +167,14 @@ impl Draft {
         }
         for (tier, &share) in self.outside.iter().enumerate().filter(|(_, share)| **share > 0.0) {
             self.add_outside(graph, observed, tier, share);
+        }
+        for &(sidecar, service, work) in &self.sidecars {
+            let name = format!("a call through {}", graph.services[sidecar].name);
+            let call =
+                Step::Call(graph.add(name, sidecar, vec![Step::Work(work, Spread::Scv(1.0))]));
+            let own =
+                graph.operations[..self.own.len()].iter_mut().filter(|it| it.service == service);
+            own.for_each(|operation| operation.steps.insert(0, call.clone()));
         }
         parts
     }

@@ -15,6 +15,8 @@ pub(super) struct Layout {
     pub(super) tiers: Vec<Option<usize>>,
     /// By tier: whether it is a node that services share.
     pub(super) shared: Vec<bool>,
+    /// By tier: the service in whose pods it is a further container, as `web.proxy` is in `web`'s.
+    pub(super) sidecars: Vec<Option<usize>>,
     /// By service: when each of its replicas was there, in epoch seconds.
     lives: Vec<Vec<Range<f64>>>,
     /// By service: its replicas where its spans name no more than one.
@@ -70,8 +72,15 @@ impl Layout {
             }
             *tier = nodes.first().copied().flatten();
         }
+        let sidecar = |(at, tier): (usize, &Sampling)| {
+            let pods = tier.name.rsplit_once('.').filter(|_| !tiers.contains(&Some(at)))?.0;
+            names.iter().position(|name| name == pods)
+        };
+        let sidecars = Vec::from_iter(samplings.iter().enumerate().map(sidecar));
         for (at, Sampling { name, hosts, .. }) in samplings.iter().enumerate() {
-            if !tiers.contains(&Some(at)) {
+            if sidecars[at].is_some() {
+                shared[at] = false;
+            } else if !tiers.contains(&Some(at)) {
                 let nodes = BTreeSet::from_iter(traces.nodes.iter().flatten().map(String::as_str));
                 let nodes = Vec::from_iter(nodes.into_iter().take(20)).join(", ");
                 return Err(Error::Unusable(format!(
@@ -106,7 +115,14 @@ impl Layout {
         };
         let lives = replicas.iter().map(|own| own.values().map(life).collect()).collect();
         let hosts = |tier: &Option<usize>| tier.map_or(1, |at| samplings[at].hosts);
-        Ok(Self { unnamed: tiers.iter().map(hosts).collect(), tiers, shared, lives, workers })
+        Ok(Self {
+            unnamed: tiers.iter().map(hosts).collect(),
+            tiers,
+            shared,
+            sidecars,
+            lives,
+            workers,
+        })
     }
 
     /// Whether a service's spans tell its replicas apart, or it has only one.
@@ -155,6 +171,9 @@ impl Layout {
     /// Gives each service so many `replicas`.
     pub(super) fn set_replicas(&self, parts: &mut Parts, replicas: &[u32]) {
         let services = parts.graph.iter_mut().flat_map(|graph| &mut graph.services);
+        for (tier, service) in parts.tiers.iter_mut().zip(&self.sidecars) {
+            tier.hosts = service.map_or(tier.hosts, |service| replicas[service]);
+        }
         for (service, &count) in services.zip(replicas) {
             match service.tier.filter(|tier| !self.shared[*tier]) {
                 Some(tier) => parts.tiers[tier].hosts = count,

@@ -4,10 +4,12 @@
 //! that time is work. As with a log, the recorded arrivals are played through a draft, which is
 //! corrected until its calls take as long as the recorded ones did.
 
+mod breakdown;
 mod budget;
 mod draft;
 mod layout;
 mod naming;
+mod order;
 mod pools;
 mod replay;
 mod spells;
@@ -16,5 +18,6 @@ mod steps;
 mod study;
 mod traces;
 
+pub use breakdown::{Breakdown, Spent, breakdown};
 pub(crate) use study::learn;
 pub use traces::{Call, Traces};

@@ -11,6 +11,8 @@ use std::collections::HashMap;
 
 /// A number in progress counts as seen once so many calls have made it.
 const SEEN: usize = 5;
+/// A limit shows only if so many calls found it full. A few may all have met one slow moment.
+const FULL: f64 = 50.0;
 /// In squared standard errors: a difference that chance does not give.
 const CLEAR: f64 = 25.0;
 /// A limit is taken if the queues that were seen are at least this share of what it would give,
@@ -23,29 +25,32 @@ pub(super) enum Room {
     AtLeast(u32),
 }
 
+/// Stamps are rounded, so a call may seem to begin just before the last one's end.
+fn end(stay: &Stay) -> f64 {
+    (stay.start + stay.served - (0.02 * stay.served).min(1e-3)).max(0.0)
+}
+
 /// Each stay of one replica in the order of arrival, with the others that it found there.
 fn arrivals(mut stays: Vec<Stay>) -> impl Iterator<Item = (Stay, u32)> {
     let arrived = |stay: &Stay| (stay.start - stay.gap).max(0.0);
     stays.sort_by(|a, b| arrived(a).total_cmp(&arrived(b)));
-    let others = others_present(
-        stays.iter().map(|stay| (arrived(stay), (stay.start + stay.served).max(0.0))),
-    );
+    let others = others_present(stays.iter().map(|stay| (arrived(stay), end(stay))));
     stays.into_iter().zip(others)
+}
+
+/// The most calls that one of the `replicas` was seen to serve at once.
+pub(super) fn most_at_once(replicas: &[Vec<Stay>]) -> u32 {
+    let held = |own: &Vec<Stay>| others_present(own.iter().map(|it| (it.start.max(0.0), end(it))));
+    let mut at_once = Vec::from_iter(replicas.iter().flat_map(held));
+    at_once.sort_unstable();
+    at_once.get(at_once.len().saturating_sub(SEEN)).map_or(1, |others| others + 1)
 }
 
 /// From all of a service's `stays`. If its utilization `explains` why calls slow one another, only
 /// a queue before its spans shows a limit.
 pub(super) fn room(stays: &[Stay], explains: bool) -> Room {
     let replicas = by_replica(stays.iter());
-    // Stamps are rounded, so a call may seem to begin just before the last one's end.
-    let held = |stay: &Stay| {
-        (stay.start.max(0.0), (stay.start + stay.served - (0.02 * stay.served).min(1e-3)).max(0.0))
-    };
-    let mut at_once =
-        Vec::from_iter(replicas.iter().flat_map(|own| others_present(own.iter().map(held))));
-    at_once.sort_unstable();
-    let most = at_once.get(at_once.len().saturating_sub(SEEN)).map_or(1, |others| others + 1);
-
+    let most = most_at_once(&replicas);
     let time = |stay: &Stay| stay.gap + if explains { 0.0 } else { stay.own };
     let mut usual = HashMap::<usize, (f64, f64)>::new();
     for stay in stays {
@@ -85,10 +90,12 @@ pub(super) fn room(stays: &[Stay], explains: bool) -> Room {
         )
     };
     let tests = Vec::from_iter((if explains { most } else { 1 }..=most).map(test));
+    let found_full =
+        |room: u32| levels.iter().skip(room as usize).map(|level| level[0]).sum::<f64>();
     let gain = |&(_, multiple, error): &(u32, f64, f64)| (2.0 * multiple - 1.0) / error.powi(2);
     let shown = tests
         .iter()
-        .filter(|it| it.1 > LIKE && gain(it) > CLEAR)
+        .filter(|it| it.1 > LIKE && gain(it) > CLEAR && found_full(it.0) >= FULL)
         .max_by(|a, b| gain(a).total_cmp(&gain(b)));
     let refuted = |&&(_, multiple, error): &&(u32, f64, f64)| {
         multiple + 2.0 * error < UNLIKE || multiple + 4.0 * error < 1.0
@@ -108,15 +115,19 @@ pub(super) fn unqueued(stays: &[Stay], room: u32) -> Vec<Stay> {
     free
 }
 
-/// A sample hides which calls overlapped. By Little's law, `loads` has the mean number in one
-/// replica in each block, beside their mean time. If that did not grow with them, there was room
-/// for chance's swings too.
-pub(super) fn room_in_sample(loads: &[(f64, f64)]) -> u32 {
+/// A sample hides most overlaps, and had so many calls `at_once`. By Little's law, `loads` has the
+/// mean number in one replica in each block, beside their mean time. If the number grew and the time
+/// did not, there was room for chance's swings too.
+pub(super) fn room_in_sample(at_once: u32, loads: &[(f64, f64)]) -> u32 {
     let counts = Vec::from_iter(loads.iter().map(|load| load.0));
-    let (middle, most) = (quantile(&counts, 0.5), quantile(&counts, 0.9));
+    let (quiet, most) = (quantile(&counts, 0.25), quantile(&counts, 0.9));
     let time = |keep: &dyn Fn(f64) -> bool| {
         mean(&Vec::from_iter(loads.iter().filter(|it| keep(it.0)).map(|it| it.1)))
     };
-    let is_level = time(&|count| count >= most) < 1.15 * time(&|count| count <= middle);
-    (most + if is_level { 1.0 + 1.5 * most.sqrt() } else { 0.0 }).ceil().clamp(1.0, 1e6) as u32
+    let is_level = time(&|count| count >= most) < 1.15 * time(&|count| count <= quiet);
+    if most > 1.5 * quiet && is_level {
+        return at_once.max((most + 1.0 + 1.5 * most.sqrt()).ceil().min(1e6) as u32);
+    }
+    // Less than this would have had queues that no trace could miss.
+    ((1.25 * most).ceil().min(1e6) as u32).max(if is_level { at_once } else { 1 })
 }

@@ -4,7 +4,7 @@
 //! its share of the cores, and the same search is made in a replay, which has no spells to find.
 
 use super::draft::INSTANT;
-use super::stays::{Stay, by_replica};
+use super::stays::Stay;
 use crate::Error;
 use crate::learn::hidden::{Chain, MOST_STATES, States, likeliest};
 use crate::learn::timeline::within;
@@ -22,6 +22,8 @@ const CLEAR: (f64, f64) = (25.0, 3.0);
 /// They are at least so many, and so much slower.
 const FEWEST: usize = 3;
 const LEAST_SLOWDOWN: f64 = 1.5;
+/// With more of the calls in them, it is the few others that are odd.
+const MOST_INSIDE: f64 = 0.7;
 
 #[derive(Clone)]
 pub(super) struct Spells {
@@ -38,12 +40,8 @@ pub(super) struct Spells {
 /// Each call's start, and the logarithm of its work over its operation's usual; in order.
 pub(super) type Works = Vec<(f64, f64)>;
 
-/// The work of the `stays` on hosts of so many `cores`. A `shared` tier is one host.
-pub(super) fn works<'a>(stays: impl Iterator<Item = &'a Stay>, cores: u32, shared: bool) -> Works {
-    let mut hosts = by_replica(stays);
-    if shared {
-        hosts = vec![hosts.concat()];
-    }
+/// The work of the stays on each of some `hosts` with so many `cores`.
+pub(super) fn works(hosts: Vec<Vec<Stay>>, cores: u32) -> Works {
     let (mut all, mut usual) = (Vec::new(), HashMap::<usize, (f64, f64)>::new());
     for stays in hosts {
         let ends = stays
@@ -131,6 +129,7 @@ impl Spells {
         replayed: impl FnOnce() -> (Works, Vec<Range<f64>>),
         load: impl Fn(f64) -> f64,
     ) -> Option<Self> {
+        works.get(FEWEST)?;
         let ((gain, slow), calls) = (search(works, windows), works.len() as f64);
         let slowdown = contrast(works, &slow).exp();
         if !(gain * calls > CLEAR.0 && slow.len() >= FEWEST && slowdown > LEAST_SLOWDOWN) {
@@ -140,7 +139,8 @@ impl Spells {
         let length =
             |times: &[Range<f64>]| times.iter().map(|time| time.end - time.start).sum::<f64>();
         let inside = works.iter().filter(|work| within(&slow, work.0).is_some()).count() as f64;
-        (gain - CLEAR.0 / calls > CLEAR.1 * search(&replayed, &played).0).then(|| Self {
+        let is_clear = gain - CLEAR.0 / calls > CLEAR.1 * search(&replayed, &played).0;
+        (is_clear && inside < MOST_INSIDE * calls).then(|| Self {
             shares: [inside / calls, length(&slow) / length(windows)],
             frequency: slow.len() as f64 / length(windows),
             odds: slow.iter().map(|spell| load(spell.start).max(0.01).ln()).sum(),
@@ -149,10 +149,23 @@ impl Spells {
         })
     }
 
-    /// Moves the slowdown until it shows in a replay as it did in the spans.
-    pub(super) fn correct(&mut self, works: &Works, replayed: &Works) {
-        let miss = contrast(works, &self.slow) - contrast(replayed, &self.slow);
-        self.slowdown *= if miss.is_finite() { (0.8 * miss).clamp(-0.5, 0.5).exp() } else { 1.0 };
+    pub(super) fn is_on(&self, time: f64) -> bool {
+        within(&self.slow, time).is_some()
+    }
+
+    /// The logarithm of how much longer those `stays` take that begin in a spell.
+    pub(super) fn effect<'a>(&self, stays: impl Iterator<Item = &'a Stay>) -> f64 {
+        let mut sums = [(0.0, 0.0); 2];
+        for stay in stays {
+            let own = &mut sums[usize::from(self.is_on(stay.start))];
+            *own = (own.0 + stay.own, own.1 + 1.0);
+        }
+        (sums[1].0 / sums[1].1 / (sums[0].0 / sums[0].1)).ln()
+    }
+
+    /// Moves the slowdown by what a replay's effect lacks. Queues magnify that, so not by all of it.
+    pub(super) fn correct(&mut self, lack: f64) {
+        self.slowdown *= if lack.is_finite() { (0.5 * lack).clamp(-0.5, 0.5).exp() } else { 1.0 };
     }
 
     /// The speeds outside a spell and in one, for work that is stated as the mean over both.
@@ -162,7 +175,7 @@ impl Spells {
     }
 
     pub(super) fn pace(&self, time: f64) -> f64 {
-        self.paces()[usize::from(within(&self.slow, time).is_some())]
+        self.paces()[usize::from(self.is_on(time))]
     }
 
     /// Gives a `tier` the process that makes such spells. `busy` is a host's busy cores.

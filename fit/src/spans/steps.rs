@@ -12,6 +12,9 @@ use std::collections::BTreeMap;
 const JUDGED: (usize, usize) = (1000, 200);
 /// Seconds by which stamps may be rounded.
 const ROUNDING: f64 = 0.0015;
+/// Nobody waits for a call that ends after its caller so often, or is longer than it so often. The
+/// second may be a callee's span that goes on after its reply.
+const OUTLASTS: (f64, f64) = (0.03, 0.1);
 /// A caller does not wait for a call whose length moves its own by less than this share.
 const INDIFFERENT: f64 = 0.4;
 /// So many failed tries, of lengths within this share of one another, show a time-out.
@@ -70,13 +73,14 @@ fn is_asynchronous(examples: &[Example], callee: u32) -> bool {
     let beyond = |excess: f64, call: &Call| excess > ROUNDING + 0.1 * f64::from(call.duration);
     let late = |(each, call): (&Example, &Call)| {
         call.timed_by_caller
+            && !(call.failed || each.own.failed)
             && beyond(call.end() - each.own.begun() - f64::from(each.own.served), call)
     };
     let longer =
         |(each, call): (&Example, &Call)| beyond(f64::from(call.duration - each.own.served), call);
     if share(last().map(|(_, call)| call.message)) > 0.5
-        || share(last().map(late)) > 0.2
-        || share(last().map(longer)) > 0.1
+        || share(last().map(late)) > OUTLASTS.0
+        || share(last().map(longer)) > OUTLASTS.1
     {
         return true;
     }
@@ -182,11 +186,12 @@ impl Steps {
         for &at in spans {
             traces
                 .made_by(at)
+                .into_iter()
                 .for_each(|call| tries.entry(call.operation).or_default().push((at, call)));
         }
         let example = |at: usize| Example {
             own: &traces.calls[at],
-            calls: traces.made_by(at).take(JUDGED.1).collect(),
+            calls: traces.made_by(at).into_iter().take(JUDGED.1).collect(),
         };
         let mut callees = Vec::new();
         for (operation, calls) in &tries {
@@ -223,9 +228,9 @@ impl Steps {
 
     /// The seconds of the span at this place in which it waited for no call.
     pub(super) fn own_time(&self, traces: &Traces, at: usize) -> f64 {
-        let calls = || {
-            traces.made_by(at).filter_map(|call| Some((call, *self.waited.get(&call.operation)?)))
-        };
+        let made = traces.made_by(at);
+        let calls =
+            || made.iter().filter_map(|&call| Some((call, *self.waited.get(&call.operation)?)));
         let waited = if calls().all(|(call, _)| call.timed_by_caller) {
             covered(calls().map(|(call, _)| call))
         } else {

@@ -3,9 +3,10 @@
 use super::budget::Budget;
 use super::draft::Draft;
 use super::layout::Layout;
+use super::order::{self, Slowing};
 use super::pools::{self, Room};
 use super::replay::{Played, Replay};
-use super::spells::{self, Spells, Works};
+use super::spells::{self, Spells};
 use super::stays::{self, Observed, Stay};
 use super::traces::Traces;
 use crate::Error;
@@ -13,15 +14,16 @@ use crate::learn::timeline::{Timeline, within};
 use crate::learn::{Comparison, Learned, Observations, blocks, crowds, doubt, side_by_side};
 use crate::stats::mean;
 use burstcast_qn::{
-    Class, Concern, Cost, Graph, Limit, Parts, System, TierUncertainty, Uncertainty, Unseen,
-    Warning,
+    Class, Concern, Discipline, Graph, Limit, Parts, Service, System, TierUncertainty, Uncertainty,
+    Unseen, Warning,
 };
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// A block of a sampled trace holds about so many requests, so that its load is known to 4%.
 const IN_A_BLOCK: f64 = 600.0;
-/// Rounds of correction: before spells are looked for, and after any are found.
-const ROUNDS: [usize; 2] = [3, 4];
+/// Rounds of correction, which are made again after each change of structure.
+const ROUNDS: usize = 3;
 /// The seconds over which the peak is taken.
 const PEAK: f64 = 300.0;
 /// A service's wait may hide a limit if it is this share of the service's own time.
@@ -70,7 +72,7 @@ fn rooms(
             }
             return room;
         }
-        let load = |window: &std::ops::Range<f64>| {
+        let load = |window: &Range<f64>| {
             let place = |time: f64| stays.partition_point(|stay| stay.start < time);
             let own = &stays[place(window.start)..place(window.end)];
             let room = (window.end - window.start)
@@ -80,7 +82,15 @@ fn rooms(
                 (own.iter().map(|it| it.served).sum::<f64>() / room / traces.sampled, mean(&times))
             })
         };
-        Room::AtLeast(pools::room_in_sample(&Vec::from_iter(windows.iter().filter_map(load))))
+        let at_once = if layout.knows_replicas(service) {
+            pools::most_at_once(&stays::by_replica(stays.iter()))
+        } else {
+            1
+        };
+        Room::AtLeast(pools::room_in_sample(
+            at_once,
+            &Vec::from_iter(windows.iter().filter_map(load)),
+        ))
     };
     observed.stays.par_iter_mut().enumerate().map(room).collect()
 }
@@ -88,7 +98,12 @@ fn rooms(
 /// Without any cores, the tightest limit that the trace cannot rule out is all that there is to go by.
 fn with_a_ceiling(system: System) -> Result<System, Error> {
     let tightest = system.unseen_limits().into_iter().next().filter(|_| system.tiers.is_empty());
-    let Some((Unseen { limit, fewest, .. }, _)) = tightest else { return Ok(system) };
+    let Some((Unseen { limit, fewest, .. }, _)) = tightest else {
+        if system.tiers.is_empty() && system.limits().is_empty() {
+            return Err(Error::Unusable("the spans alone show no place at which the load could meet a limit. Add a service's utilization with --tier.".into()));
+        }
+        return Ok(system);
+    };
     let mut doubt = system.doubt.clone();
     doubt.iter_mut().for_each(|doubt| doubt.fitted.push(limit.clone()));
     Ok(system.with_limit(limit, *fewest)?.changed(|parts| parts.doubt = doubt)?)
@@ -104,25 +119,110 @@ impl Study<'_> {
         self.replay.play(&self.parts(draft), &factors, spells)
     }
 
-    /// The work of those `stays` that are at a tier. Of a replay, as many are kept as of the trace.
-    fn works<'s>(
+    fn tier_of(&self, stay: &Stay) -> Option<usize> {
+        self.layout.tiers[self.traces.operations.get(stay.operation)?.service]
+    }
+
+    fn at<'s>(&self, tier: usize, stays: &'s [Vec<Stay>]) -> impl Iterator<Item = &'s Stay> {
+        stays.iter().flatten().filter(move |stay| self.tier_of(stay) == Some(tier))
+    }
+
+    /// The `stays` on each of a tier's hosts in order, and the cores of one. Where the spans do not
+    /// tell the hosts apart, they count as one.
+    fn hosts<'s>(
         &self,
         tier: usize,
         stays: impl Iterator<Item = &'s Stay>,
         draft: &Draft,
-        kept: f64,
-    ) -> Works {
-        let operations = &self.traces.operations;
-        let here = |stay: &&Stay| {
-            operations
-                .get(stay.operation)
-                .is_some_and(|it| self.layout.tiers[it.service] == Some(tier))
+    ) -> (Vec<Vec<Stay>>, u32) {
+        let cores = draft.outline.tiers[tier].servers;
+        if self.layout.owner(tier).is_some_and(|service| self.layout.knows_replicas(service)) {
+            return (stays::by_replica(stays), cores);
+        }
+        let mut all = Vec::from_iter(stays.copied());
+        all.sort_by(|a, b| a.start.total_cmp(&b.start));
+        (vec![all], cores * self.seen.tiers[tier].hosts)
+    }
+
+    /// Corrects the draft by what was `played`, and plays it again.
+    fn correct(
+        &self,
+        draft: &mut Draft,
+        played: &Played,
+        spells: &[Option<Spells>],
+        rounds: Range<usize>,
+    ) -> Result<Played, Error> {
+        let calm = |stay: &Stay| {
+            !self
+                .tier_of(stay)
+                .and_then(|tier| spells[tier].as_ref())
+                .is_some_and(|it| it.is_on(stay.start))
         };
-        let one_host =
-            self.layout.owner(tier).is_none_or(|service| !self.layout.knows_replicas(service));
-        let hosts = if one_host { self.seen.tiers[tier].hosts } else { 1 };
-        let some = stays.filter(here).step_by(kept.recip().round() as usize);
-        spells::works(some, hosts * draft.outline.tiers[tier].servers, one_host)
+        let mut last = None;
+        for round in rounds {
+            let played = last.as_ref().unwrap_or(played);
+            match round {
+                0 => draft.restart(self.traces, &self.observed, played, &calm),
+                _ => draft.reshape(played, &calm),
+            }
+            draft.share_out(&self.budgets, Some(played));
+            last = Some(self.play(draft, spells)?);
+        }
+        last.map_or_else(|| self.play(draft, spells), Ok)
+    }
+
+    /// Gives each tier the order that its calls show, and says whether any has changed.
+    fn choose_order(
+        &self,
+        draft: &mut Draft,
+        played: &Played,
+        spells: &[Option<Spells>],
+    ) -> Result<bool, Error> {
+        let slowing = |tier: usize, stays: &[Vec<Stay>]| {
+            let (hosts, cores) = self.hosts(tier, self.at(tier, stays), draft);
+            Slowing::new(hosts, cores)
+        };
+        // A quota needs shared cores, and a sample does not show the crowds.
+        let open = (0..spells.len())
+            .filter(|&tier| self.seen.tiers[tier].quota.is_none() && self.traces.sampled == 1.0);
+        let mut open = Vec::from_iter(open.map(|tier| {
+            let recorded = slowing(tier, &self.observed.stays);
+            let distance = recorded.distance(&slowing(tier, &played.stays[..1]));
+            (tier, recorded, distance, (distance, Discipline::Sharing))
+        }));
+        open.retain(|each| Slowing::leaves_room(each.2));
+        for discipline in order::RIVALS.into_iter().take(order::RIVALS.len() * open.len()) {
+            let mut rival = draft.clone();
+            open.iter().for_each(|each| rival.outline.tiers[each.0].discipline = discipline);
+            let played = self.play(&rival, spells)?;
+            let played = self.correct(&mut rival, &played, spells, 1..2)?;
+            for (tier, recorded, holder, best) in &mut open {
+                let distance = recorded.distance(&slowing(*tier, &played.stays[..1]));
+                if Slowing::beats(distance, *holder) && distance < best.0 {
+                    *best = (distance, discipline);
+                }
+            }
+        }
+        open.iter().for_each(|each| draft.outline.tiers[each.0].discipline = each.3.1);
+        Ok(open.iter().any(|each| each.3.1 != Discipline::Sharing))
+    }
+
+    fn find_spells(&self, tier: usize, draft: &Draft, played: &Played) -> Option<Spells> {
+        let works = |stays: &[Vec<Stay>], kept: f64| {
+            let (hosts, cores) = self.hosts(
+                tier,
+                self.at(tier, stays).step_by(kept.recip().round() as usize),
+                draft,
+            );
+            spells::works(hosts, cores)
+        };
+        let rates = self.timeline.rates();
+        let load = |time| {
+            within(&self.timeline.blocks, time).map_or(1.0, |block| rates[block] / mean(&rates))
+        };
+        let replayed =
+            || (works(&played.stays[..1], self.traces.sampled), self.replay.windows.clone());
+        Spells::find((&works(&self.observed.stays, 1.0), &self.observed.windows), replayed, load)
     }
 
     /// Corrects the draft, and gives each tier's spells and the last replay.
@@ -130,41 +230,30 @@ impl Study<'_> {
         let mut spells = vec![None; self.budgets.len()];
         draft.share_out(&self.budgets, None);
         let mut played = self.play(draft, &spells)?;
-        draft.without_queues(self.traces, &self.observed, &played);
-        for round in 0..ROUNDS[0] {
-            (round > 0).then(|| draft.reshape(&played));
-            draft.share_out(&self.budgets, Some(&played));
-            played = self.play(draft, &spells)?;
-        }
-        let recorded = |tier| self.works(tier, self.observed.stays.iter().flatten(), draft, 1.0);
-        let recorded: Vec<Works> = (0..spells.len()).into_par_iter().map(recorded).collect();
-        let replayed = |tier, draft: &Draft, played: &Played| {
-            self.works(tier, played.stays[0].iter(), draft, self.traces.sampled)
-        };
-        let rates = self.timeline.rates();
-        let load = |time| {
-            within(&self.timeline.blocks, time).map_or(1.0, |block| rates[block] / mean(&rates))
-        };
-        let find = |(tier, works)| {
-            Spells::find(
-                (works, &self.observed.windows),
-                || (replayed(tier, draft, &played), self.replay.windows.clone()),
-                load,
-            )
-        };
-        spells = recorded.par_iter().enumerate().map(find).collect();
+        played = self.correct(draft, &played, &spells, 0..ROUNDS)?;
+        spells = (0..spells.len())
+            .into_par_iter()
+            .map(|tier| self.find_spells(tier, draft, &played))
+            .collect();
         if spells.iter().any(Option::is_some) {
             played = self.play(draft, &spells)?;
-            for _ in 0..ROUNDS[1] {
-                for (tier, spells) in spells.iter_mut().enumerate() {
-                    spells.iter_mut().for_each(|it| {
-                        it.correct(&recorded[tier], &replayed(tier, draft, &played))
-                    });
+            for round in 0..=ROUNDS {
+                played = self.correct(draft, &played, &spells, round..round + 1)?;
+                for (tier, it) in spells
+                    .iter_mut()
+                    .enumerate()
+                    .filter_map(|(tier, it)| Some((tier, it.as_mut()?)))
+                {
+                    it.correct(
+                        it.effect(self.at(tier, &self.observed.stays))
+                            - it.effect(self.at(tier, &played.stays)),
+                    );
                 }
-                draft.reshape(&played);
-                draft.share_out(&self.budgets, Some(&played));
-                played = self.play(draft, &spells)?;
             }
+        }
+        if self.choose_order(draft, &played, &spells)? {
+            played = self.play(draft, &spells)?;
+            played = self.correct(draft, &played, &spells, 1..ROUNDS)?;
         }
         Ok((spells, played))
     }
@@ -180,14 +269,15 @@ impl Study<'_> {
             (&self.budgets[at].line, &self.seen.tiers[at], &mut parts.tiers[at]);
         // The samples of a container are shares of its limit, and a tier's are shares of its cores.
         let scale = sampling.quota.map_or(1.0, |quota| quota / f64::from(tier.servers));
-        let slope = |cost: Cost| (cost.slope / scale).clamp(-Cost::STEEPEST, Cost::STEEPEST);
-        tier.cost = line.cost.map(|cost| Cost::new(scale * cost.at, slope(cost)));
+        // A line is drawn up to full cores, which such a container never reaches, so it is only a doubt.
+        tier.cost = line.cost.filter(|_| scale == 1.0);
         spells
             .map(|it| it.apply(tier, scale * line.usual * f64::from(tier.servers)))
             .transpose()?;
         let mut doubt = doubt::of_line(line);
         let counted = (1.0 - self.traces.sampled) / self.timeline.requests.len() as f64;
-        let unseen = (1.0 - scale) * doubt::UNFITTED_SLOPE * (1.0 - doubt.busiest) / 2.0;
+        let slope = line.cost.map_or(0.0, |cost| cost.slope).hypot(doubt::UNFITTED_SLOPE);
+        let unseen = f64::from(scale < 1.0) * slope * (1.0 - doubt.busiest) / 2.0;
         doubt.cost = doubt.cost.hypot(counted.sqrt()).hypot(unseen);
         (doubt.usual, doubt.busiest) = (scale * doubt.usual, scale * doubt.busiest);
         doubt.balance_seen = self.traces.sampled == 1.0
@@ -200,6 +290,27 @@ impl Study<'_> {
     fn waits(&self, service: usize, draft: &Draft) -> bool {
         let own = self.observed.stays[service].iter().map(|stay| &draft.own[stay.operation]);
         own.map(|own| own.wait - NOTABLE_WAIT * own.time).sum::<f64>() > 0.0
+    }
+
+    /// Notes the replicas in each block of the `comparison`, and says of which services they changed.
+    fn scaling(&self, comparison: &mut Comparison, at_peak: &[u32]) -> Vec<String> {
+        let counts = Vec::from_iter(
+            comparison.timeline.iter().map(|it| self.layout.replicas((it.start + it.end) / 2.0)),
+        );
+        let mut said = Vec::new();
+        for (service, name) in self.traces.services.iter().enumerate() {
+            let own = || counts.iter().map(|all| all[service]);
+            if let Some((fewest, most)) = own().min().zip(own().max()).filter(|(a, b)| a < b) {
+                comparison
+                    .timeline
+                    .iter_mut()
+                    .zip(own())
+                    .for_each(|(it, count)| _ = it.replicas.insert(name.clone(), count));
+                let peak = at_peak[service];
+                said.push(format!("{name} had from {fewest} to {most} replicas. The forecast is for the {peak} that it had at the peak; --hosts {name}=N tries another number."));
+            }
+        }
+        said
     }
 
     fn unknown(&self) -> Vec<String> {
@@ -264,6 +375,14 @@ pub(crate) fn learn(seen: &Observations, traces: &Traces) -> Result<Learned, Err
         .iter_mut()
         .zip(&budgets)
         .for_each(|(tier, it)| tier.background = it.line.background);
+    for (tier, service) in
+        layout.sidecars.iter().enumerate().filter_map(|(tier, it)| Some((tier, (*it)?)))
+    {
+        let mut sidecar = Service::new(&seen.tiers[tier].name, Some(tier));
+        sidecar.quota = seen.tiers[tier].quota;
+        let place = draft.outline.graph.get_or_insert_default().add_service(sidecar);
+        draft.sidecars.push((place, service, budgets[tier].each()));
+    }
     let class = |(name, share): (&String, &f64)| Class::new(name, *share, Vec::new());
     let classes = timeline.classes.iter().zip(&timeline.shares).map(class).collect();
     let replay = Replay::new(traces, layout, timeline);
@@ -287,7 +406,8 @@ pub(crate) fn learn(seen: &Observations, traces: &Traces) -> Result<Learned, Err
     comparison.timeline.iter_mut().for_each(|moment| moment.rate /= traces.sampled);
 
     let (mut parts, mut doubt) = (study.parts(&draft), Uncertainty::default());
-    layout.set_replicas(&mut parts, &layout.replicas(peak(timeline)));
+    let at_peak = layout.replicas(peak(timeline));
+    layout.set_replicas(&mut parts, &at_peak);
     for (tier, spells) in spells.iter().enumerate() {
         doubt.tiers.push(study.finish_tier(tier, &mut parts, spells.as_ref())?);
     }
@@ -308,11 +428,13 @@ pub(crate) fn learn(seen: &Observations, traces: &Traces) -> Result<Learned, Err
         (parts.crowds, doubt.crowds) = (Some(map), doubt::spell_doubt(seen));
     }
     parts.doubt = Some(doubt);
-    let epoch =
-        |slow: &std::ops::Range<f64>| slow.start + timeline.origin..slow.end + timeline.origin;
+    let epoch = |slow: &Range<f64>| slow.start + timeline.origin..slow.end + timeline.origin;
     let slow =
         spells.iter().map(|it| it.iter().flat_map(|it| &it.slow).map(epoch).collect()).collect();
     let (offsets, warnings) = (vec![0.0; seen.tiers.len()], study.warnings(&draft, &comparison));
-    let (system, unknown) = (with_a_ceiling(System::new(parts)?)?, study.unknown());
+    let (system, unknown) = (
+        with_a_ceiling(System::new(parts)?)?,
+        [study.scaling(&mut comparison, &at_peak), study.unknown()].concat(),
+    );
     Ok(Learned { system, comparison, offsets, slow, unknown, warnings })
 }

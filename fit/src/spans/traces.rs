@@ -120,10 +120,12 @@ impl Traces {
         siblings(&self.calls, 0, self.calls.len())
     }
 
-    /// The calls that the one at this place made itself.
-    pub(super) fn made_by(&self, at: usize) -> impl Iterator<Item = &Call> {
+    /// The calls that the one at this place made itself, in the order of their starts.
+    pub(super) fn made_by(&self, at: usize) -> Vec<&Call> {
         let end = at + 1 + self.calls[at].descendants as usize;
-        siblings(&self.calls, at + 1, end).map(|at| &self.calls[at])
+        let mut made = Vec::from_iter(siblings(&self.calls, at + 1, end).map(|at| &self.calls[at]));
+        made.sort_by(|a, b| a.start.total_cmp(&b.start));
+        made
     }
 
     pub(super) fn service_of(&self, call: &Call) -> usize {

@@ -19,7 +19,7 @@ pub(super) struct Costs<'a> {
     /// By tier: the factor on the stated work, and the standard deviation of its logarithm.
     pub(super) tiers: Vec<(f64, f64)>,
     /// About how many requests it was fitted to; `None` if it is exact.
-    requests: Option<f64>,
+    pub(super) requests: Option<f64>,
 }
 
 fn doubt_of<'a>(system: &'a System, name: &str) -> Option<&'a TierUncertainty> {

@@ -5,6 +5,7 @@
 
 mod alike;
 mod costs;
+mod operations;
 mod settings;
 
 use crate::{Error, Model, SizeQuestion, Sizing};
@@ -68,6 +69,12 @@ pub struct Comparison {
     pub tiers: Vec<CostChange>,
     /// Each class's time when it is alone: its work at all tiers, and its delay.
     pub classes: Vec<CostChange>,
+    /// In a graph: each operation's own work and waits, for one call.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub operations: Vec<CostChange>,
+    /// In a graph: how often each operation calls another. The name is `CALLER → CALLEE`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub calls: Vec<CostChange>,
     /// What else differs.
     pub settings: Vec<Setting>,
     /// Both models' reasons for doubt.
@@ -292,7 +299,10 @@ impl Model {
                 named
             })
         });
+        let [operations, calls] = operations::changes(&costs);
         Ok(Comparison {
+            operations,
+            calls,
             capacity,
             at_old_traffic: at_old_traffic.map(|capacity| capacity.load),
             max_loss: question.max_loss,

@@ -1,5 +1,6 @@
 //! The model at one load, beside what was measured there.
 
+use burstcast_fit::spans::Breakdown;
 use burstcast_qn::{Load, Solution};
 use serde::Serialize;
 
@@ -26,6 +27,9 @@ pub struct Point {
     /// What a load test saw.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub measured: Option<Measured>,
+    /// In a graph: where each class's time goes in the burst-aware forecast.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub breakdown: Vec<Breakdown>,
 }
 
 impl Point {

@@ -34,6 +34,9 @@ pub struct OperationResult {
     /// The operations that it calls, each with the mean number of calls.
     #[serde(serialize_with = "super::as_map")]
     pub calls: Vec<(String, f64)>,
+    /// Those of them that it does not wait for.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unawaited: Vec<String>,
 }
 
 impl ServiceResult {
@@ -45,10 +48,14 @@ impl ServiceResult {
                 *calls.entry(graph.operations[call.operation].name.clone()).or_default() +=
                     call.times;
             }
+            let unawaited = operation.calls().into_iter().filter(|call| call.asynchronous);
             OperationResult {
                 name: operation.name.clone(),
                 work: operation.work(),
                 calls: Vec::from_iter(calls),
+                unawaited: unawaited
+                    .map(|call| graph.operations[call.operation].name.clone())
+                    .collect(),
             }
         };
         let service =

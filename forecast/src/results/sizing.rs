@@ -131,7 +131,10 @@ pub struct GivesWay {
     /// Its size.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub size: Option<u32>,
-    /// In a graph: the operation that has most of its work.
+    /// In a graph: the service that it is, or that does most on it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub service: Option<String>,
+    /// In a graph: the operation that has most of its work, or of its workers' time.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub operation: Option<String>,
     /// The class that has most of its work.

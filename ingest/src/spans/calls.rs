@@ -131,14 +131,17 @@ impl<'a> Walk<'a> {
     fn within(&mut self, parent: usize, depth: usize) {
         for &at in self.children(parent as u64) {
             let span = self.trace[at];
-            let names_a_peer = !self.labels[span.label as usize].peer.is_empty();
+            // Without a kind, a client's span names its peer, or has only its server's under it.
+            let seems_to_call = span.kind == Kind::Unstated
+                && (!self.labels[span.label as usize].peer.is_empty()
+                    || matches!(self.children(at as u64), [only] if self.answers(at, *only)));
             if !self.admits(at, depth) {
             } else if self.answers(parent, at) && !span.kind.calls() {
                 self.serve(None, at, depth + 1);
             } else if span.duration.is_nan() {
                 self.left.untimed += 1;
                 self.within(at, depth + 1);
-            } else if span.kind.calls() || (span.kind == Kind::Unstated && names_a_peer) {
+            } else if span.kind.calls() || seems_to_call {
                 self.client(at, depth + 1);
             } else {
                 self.within(at, depth + 1);

@@ -32,9 +32,9 @@ impl Habit {
         2 * self.parentless > self.count
     }
 
-    /// The label that answers most such clients. One without an answer has lost a span.
+    /// The label that answers nearly all such clients. One without an answer has lost a span.
     pub fn callee(&self) -> Option<u32> {
-        (2 * self.answered > self.count).then_some(self.callee.0)
+        (5 * self.answered > 4 * self.count).then_some(self.callee.0)
     }
 
     fn answer(&mut self, label: u32) {

@@ -16,6 +16,7 @@ mod privacy;
 mod requests;
 mod round_trip;
 mod several_files;
+mod spans;
 mod system_tools;
 mod tables;
 

@@ -157,19 +157,36 @@ impl System {
         if self.tiers.is_empty() {
             return Ok(self.clone());
         }
-        let services = self.tiers.iter().map(|tier| Map::exponential(tier.service.mean()));
+        let mut class = self.mean_class();
+        class
+            .demand
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, work)| *work /= self.as_plain_cores(at).1);
+        let services = class.demand.iter().map(|work| Map::exponential(*work));
         let plain = self.served_by(services.collect::<Result<_, _>>()?)?;
         match self.delay() > 0.0 {
-            true => plain.changed(|parts| parts.classes = vec![self.mean_class()]),
+            true => plain.changed(|parts| parts.classes = vec![class]),
             false => Ok(plain),
         }
     }
 
+    /// A tier's servers and their speed, to a method that knows no quota. It takes a container's
+    /// limit of 1.5 for two slower cores.
+    fn as_plain_cores(&self, tier: usize) -> (u32, f64) {
+        let Tier { name, servers, .. } = &self.tiers[tier];
+        let mut services = self.graph.iter().flat_map(|graph| &graph.services);
+        let quota =
+            services.find(|it| it.name == *name && it.tier == Some(tier)).and_then(|it| it.quota);
+        let cores = quota.map_or(f64::from(*servers), |quota| quota.min(f64::from(*servers)));
+        (cores.ceil() as u32, cores / cores.ceil())
+    }
+
     /// The same hosts and servers with one kind of request, served in order by `services`.
     pub fn served_by(&self, services: Vec<Map>) -> Result<Self, Error> {
-        let tiers = self.tiers.iter().zip(services).map(|(tier, service)| Tier {
+        let tiers = self.tiers.iter().zip(services).enumerate().map(|(at, (tier, service))| Tier {
             hosts: tier.hosts,
-            ..Tier::new(&tier.name, tier.servers, service)
+            ..Tier::new(&tier.name, self.as_plain_cores(at).0, service)
         });
         Self::new(Parts { tiers: tiers.collect(), think: self.think, ..Parts::default() })
     }

@@ -117,7 +117,7 @@ impl Call {
 
 impl Step {
     /// Itself, or all the steps within it.
-    pub(crate) fn each(&self, see: &mut impl FnMut(&Self)) {
+    pub fn each(&self, see: &mut impl FnMut(&Self)) {
         match self {
             Self::Parallel(steps) => steps.iter().for_each(|step| step.each(see)),
             Self::AtRandom(calls) => calls.iter().for_each(|call| see(&Self::Call(*call))),

@@ -119,7 +119,8 @@ impl System {
     /// is given the mean of their demands.
     pub fn new(parts: Parts) -> Result<Self, Error> {
         // A system that is all waiting needs only a limit on that.
-        if !parts.tiers.is_empty() || parts.wait_limit.is_none() || parts.classes.is_empty() {
+        let is_limited = parts.wait_limit.is_some() || parts.graph.is_some();
+        if !parts.tiers.is_empty() || !is_limited || parts.classes.is_empty() {
             Tier::check_all(&parts.tiers)?;
         }
         require(parts.paced.is_none_or(|scv| (0.0..=1.0).contains(&scv)), || {
@@ -254,22 +255,34 @@ impl System {
         ranked(self.classes.iter().map(cost).enumerate().collect())
     }
 
-    /// The same for the operations of its graph that do any of that work; of all, without a tier.
-    pub fn costliest_operations(&self, tier: Option<usize>) -> Vec<(usize, f64)> {
-        let Some((graph, Ok(totals))) =
-            self.graph.as_ref().map(|graph| (graph, super::Totals::new(graph)))
-        else {
+    /// By operation of its graph: the calls that a request leads to, if none is tried again.
+    pub fn visits(&self) -> Vec<f64> {
+        let Some(Ok(totals)) = self.graph.as_ref().map(super::Totals::new) else {
             return Vec::new();
         };
         let entries =
             self.classes.iter().filter_map(|class| Some((self.entry(&class.name)?, class.share)));
-        let visits = totals.visits(&entries.collect::<Vec<_>>()).into_iter().enumerate();
-        let here = visits.filter(|&(at, _)| tier.is_none() || graph.tier_of(at) == tier);
-        ranked(
-            here.map(|(at, visits)| (at, visits * graph.operations[at].work()))
-                .filter(|each| each.1 > 0.0)
-                .collect(),
-        )
+        totals.visits(&entries.collect::<Vec<_>>())
+    }
+
+    /// Like [`costliest`](Self::costliest), for the operations of its graph that do any of that work.
+    pub fn costliest_operations(&self, tier: Option<usize>) -> Vec<(usize, f64)> {
+        let Some(graph) = &self.graph else { return Vec::new() };
+        let here = self
+            .visits()
+            .into_iter()
+            .enumerate()
+            .filter(|&(at, _)| tier.is_none() || graph.tier_of(at) == tier);
+        let work = here.map(|(at, visits)| (at, visits * graph.operations[at].work()));
+        ranked(work.filter(|each| each.1 > 0.0).collect())
+    }
+
+    /// The operation that holds the workers of the service at this place for longest, over all its calls.
+    pub fn longest_held(&self, service: usize) -> Option<usize> {
+        let (graph, visits) = (self.graph.as_ref()?, self.visits());
+        let alone = super::Totals::new(graph).ok()?.alone;
+        let own = (0..alone.len()).filter(|&at| graph.operations[at].service == service);
+        own.max_by(|&a, &b| (visits[a] * alone[a]).total_cmp(&(visits[b] * alone[b])))
     }
 
     /// The nearest closed network: each tier's hosts are one, and the delay is thinking.

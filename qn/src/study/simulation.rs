@@ -4,7 +4,7 @@ use super::tally::CALLS;
 use super::{Path, summarise};
 use crate::answer::{Options, Solution};
 use crate::basics::{Concern, Error, Warning, at_most, require};
-use crate::engine::{Outcome, Record};
+use crate::engine::Record;
 use crate::model::{Load, Routes, System};
 use std::borrow::Cow;
 
@@ -189,6 +189,14 @@ impl<'a> Simulation<'a> {
     /// The run as an access log would have it: each request in the order of the answers, with
     /// times from the start of the trace.
     pub fn log(&self) -> Result<impl Iterator<Item = Answered> + use<'a>, Error> {
+        Ok(self.calls()?.filter(|call| call.is_request).map(|call| {
+            let Record { request: number, class, start, end, .. } = call;
+            Answered { number, class, start, end, failed: call.failed() }
+        }))
+    }
+
+    /// Each call of the run as it ends, with times from the start of the trace.
+    pub fn calls(&self) -> Result<impl Iterator<Item = Record> + use<'a>, Error> {
         self.require_carried()?;
         let (mut path, _) = self.path();
         let began = path.runner.now();
@@ -196,22 +204,13 @@ impl<'a> Simulation<'a> {
         let pieces = (self.duration * self.system.steady_rate(self.load) / 1e4).ceil();
         let length = self.duration / pieces;
         Ok((0..pieces as usize).flat_map(move |_| {
-            let mut answered = Vec::new();
-            path.run(
-                length,
-                |&Record { request: number, class, start, end, outcome, is_request, .. }| {
-                    let (start, end, failed) =
-                        (start - began, end - began, outcome != Outcome::Done);
-                    answered.extend(is_request.then_some(Answered {
-                        number,
-                        class,
-                        start,
-                        end,
-                        failed,
-                    }));
-                },
-            );
-            answered
+            let mut calls = Vec::new();
+            path.run(length, |call| {
+                let [start, admitted, end] =
+                    [call.start, call.admitted, call.end].map(|time| time - began);
+                calls.push(Record { start, admitted, end, ..*call });
+            });
+            calls
         }))
     }
 }

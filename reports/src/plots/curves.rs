@@ -6,6 +6,7 @@ use super::chart::{Mark, Shape, chart};
 use super::{Figure, tier_style};
 use crate::Error;
 use crate::method::{BURST, METHODS};
+use crate::services::{fullest, fullness};
 use burstcast_forecast::{Forecast, Measured};
 use burstcast_qn::{LoadKind, Solution};
 use plotters::style::RGBColor;
@@ -135,6 +136,9 @@ pub(crate) fn methods(forecast: &Forecast) -> Result<Vec<Figure>, Error> {
 
 /// Utilization and queue length, by the burst-aware model.
 pub(crate) fn tiers(forecast: &Forecast) -> Result<Vec<Figure>, Error> {
+    if !forecast.services.is_empty() {
+        return Ok(vec![services(forecast)?]);
+    }
     let figure = |file: &str,
                   title: &str,
                   caption: &str,
@@ -168,4 +172,27 @@ pub(crate) fn tiers(forecast: &Forecast) -> Result<Vec<Figure>, Error> {
             &s.queue_length
         })?,
     ])
+}
+
+fn services(forecast: &Forecast) -> Result<Figure, Error> {
+    let line = |(index, service): (usize, &burstcast_forecast::ServiceResult)| {
+        let (colour, dash) = tier_style(index);
+        let full = |p: &crate::Point| {
+            Some((p.load.amount(), 100.0 * fullness(forecast, service, p.planned())?))
+        };
+        Mark::new(
+            &service.name,
+            colour,
+            Shape::Line(dash),
+            forecast.curve().into_iter().filter_map(full),
+        )
+    };
+    let marks = Vec::from_iter(fullest(forecast).into_iter().enumerate().map(line));
+    let caption = "Each line is the busiest of a service's cores, its CPU limit and its workers. Waiting grows long before 100%.";
+    chart(
+        ["utilization.svg", "The fullest services", caption],
+        &load_axis(forecast),
+        &Axis::linear("% full", [100.0]),
+        &marks,
+    )
 }

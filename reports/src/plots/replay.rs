@@ -62,10 +62,31 @@ fn distribution(levels: &[[f64; 3]]) -> Result<Figure, Error> {
     )
 }
 
+fn replicas(blocks: &[Moment], span: [f64; 2]) -> Result<Figure, Error> {
+    let (x, unit) = clock(span[1] - span[0]);
+    let line = |(at, name): (usize, &String)| {
+        let count = |block: &Moment| block.replicas.get(name).copied().map_or(0.0, f64::from);
+        let steps = blocks.iter().flat_map(|b| {
+            [b.start, b.end].map(|time| ((time - span[0]).max(0.0) / unit, count(b)))
+        });
+        let (colour, dash) = super::tier_style(at);
+        Mark::new(name, colour, Shape::Line(dash), steps)
+    };
+    let marks = Vec::from_iter(blocks[0].replicas.keys().enumerate().map(line));
+    let y = Axis::counting("replicas", marks.iter().flat_map(Mark::points).map(|(_, y)| y));
+    let caption = "The model was fitted to the replicas that were there at each moment.";
+    chart(["replicas.svg", "Replicas over the trace", caption], &x, &y, &marks)
+}
+
 /// `span` is that of the trace, in epoch seconds.
 pub(crate) fn figures(replay: &Comparison, span: [f64; 2]) -> Result<Vec<Figure>, Error> {
     if replay.timeline.is_empty() {
         return Ok(Vec::new());
     }
-    Ok(vec![over_time(&replay.timeline, span)?, distribution(&replay.distribution)?])
+    let scaled =
+        (!replay.timeline[0].replicas.is_empty()).then(|| replicas(&replay.timeline, span));
+    [over_time(&replay.timeline, span), distribution(&replay.distribution)]
+        .into_iter()
+        .chain(scaled)
+        .collect()
 }

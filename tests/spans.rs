@@ -1,0 +1,233 @@
+//! From spans to a graph. A known graph is simulated and fitted back, so each expected figure is
+//! one from its model file, or that model's own answer.
+
+mod common;
+
+use burstcast::{Balance, Limit, Model, System};
+use burstcast_qn::{Call, Step};
+use common::{assert_near, codes, run_in};
+use serde_json::{Value, json};
+use std::path::Path;
+
+const STORE: &str = include_str!("../fixtures/graphs/store.toml");
+const TIERS: &str = "--tier web=cpu.csv#web_utilization --tier box=cpu.csv#box_utilization \
+    --tier orders=cpu.csv#orders_utilization --servers box=2 --servers orders=2";
+
+/// Simulates a `model` at 30 requests a second, and fits `NAME/model.toml` to its spans.
+fn fit_back(folder: &Path, name: &str, model: &str, tiers: &str) -> Value {
+    std::fs::write(folder.join(format!("{name}.toml")), model).unwrap();
+    let files = "--trace cpu.csv --spans spans.jsonl";
+    run_in(
+        folder,
+        &format!("simulate {name}.toml --rate 30 --duration 10m --interval 2s {files} --json"),
+    )
+    .json();
+    run_in(folder, &format!("plan --spans spans.jsonl {tiers} --rate 45 --out {name} --json"))
+        .json()
+}
+
+fn saved(folder: &Path, name: &str) -> System {
+    let text = std::fs::read_to_string(folder.join(name).join("model.toml")).unwrap();
+    Model::from_toml(&text).unwrap().system().clone()
+}
+
+fn call(system: &System, caller: &str, callee: &str) -> Call {
+    let all = &system.graph.as_ref().unwrap().operations;
+    let calls = all.iter().find(|it| it.name == caller).unwrap().calls();
+    calls.into_iter().find(|call| all[call.operation].name == callee).unwrap()
+}
+
+#[test]
+fn a_known_graph_is_fitted_back_and_a_change_to_it_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, result) = (folder.path(), fit_back(folder.path(), "old", STORE, TIERS));
+    let system = saved(folder, "old");
+    let operation = |name: &str| {
+        system.graph.iter().flat_map(|it| &it.operations).find(|it| it.name == name).unwrap()
+    };
+    let works = [
+        ("GET /item", 0.008),
+        ("POST /order", 0.012),
+        ("details", 0.006),
+        ("reviews", 0.01),
+        ("query", 0.004),
+        ("place", 0.01),
+    ];
+    works.iter().for_each(|(name, work)| assert_near(&operation(name).work().into(), *work, 0.06));
+    assert!(
+        matches!(&operation("GET /item").steps[..], [Step::Work(..), Step::Parallel(both)] if both.len() == 2)
+    );
+    assert_near(&call(&system, "details", "query").times.into(), 2.5, 0.01);
+    // The receipt is mostly sent before the order ends, so only the lengths show that nobody waits.
+    assert!(
+        call(&system, "POST /order", "receipt").asynchronous
+            && !call(&system, "POST /order", "place").asynchronous
+    );
+    let charge = call(&system, "place", "charge");
+    assert_eq!((charge.times, charge.retry.retries), (1.0, 2));
+    assert_near(&charge.retry.timeout.into(), 0.12, 0.01);
+    assert_near(&charge.retry.backoff.into(), 0.01, 0.01);
+    let web = &system.tiers[system.tier_index("web").unwrap()];
+    assert_eq!((web.hosts, web.balance), (2, Balance::RoundRobin));
+    assert_eq!(system.limits(), [(Limit::WorkersOf("orders".into()), 2)]);
+    assert!(system.tiers.iter().all(|tier| tier.wander.is_none() && tier.service.order() == 1));
+
+    let truth = run_in(folder, "solve old.toml --rate 45 --percentiles 95 --json").json();
+    let (point, truth) = (&result["points"][0], &truth["points"][0]["burst"]);
+    assert_near(
+        &point["burst"]["percentiles"]["95"],
+        truth["percentiles"]["95"].as_f64().unwrap(),
+        0.1,
+    );
+    // The bank takes 40 ms, less what time-outs cut off and plus the tries that follow them.
+    let order = point["breakdown"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|it| it["class"] == "POST /order")
+        .unwrap();
+    let spent =
+        |name: &str| order["services"].as_array().unwrap().iter().find(|it| it["service"] == name);
+    assert_near(&spent("bank").unwrap()["time"], 0.04, 0.1);
+    assert!(spent("mail").is_none() && spent("db").is_none());
+    let page = std::fs::read_to_string(folder.join("old/report.html")).unwrap();
+    assert_eq!(page.matches("class=\"service").count(), 6);
+
+    let changed = STORE
+        .replace("times = 2.5", "times = 3.5")
+        .replace("work = 0.01, scv = 0.3", "work = 0.014, scv = 0.3");
+    fit_back(folder, "new", &changed, TIERS);
+    let compared = run_in(folder, "compare old/model.toml new/model.toml --json").json();
+    let clear = |kind: &str| {
+        let all = compared[kind].as_array().unwrap().iter();
+        Vec::from_iter(all.filter(|it| it["beyond_noise"] != false).map(|it| it["name"].clone()))
+    };
+    assert_eq!(
+        (clear("operations"), clear("calls")),
+        (vec![json!("reviews")], vec![json!("details → query")])
+    );
+}
+
+#[test]
+fn a_limit_and_slow_spells_are_fitted_back() {
+    let model = r#"format = 3
+        service = [
+          { name = "web", replicas = 2, quota = 0.5 },
+          { name = "db", wander = { levels = [1.0, 0.25], switching = [[0.0, 0.04], [0.2, 0.0]] } },
+        ]
+        operation = [
+          { name = "<b>page", service = "web", share = 1.0, steps = [{ work = 0.012 }, { call = "query" }] },
+          { name = "query", service = "db", steps = [{ work = 0.004, scv = 0.5 }] },
+        ]"#;
+    let folder = tempfile::tempdir().unwrap();
+    // Two replicas of one core that are each a fifth busy use 40% of their limits.
+    std::fs::write(folder.path().join("pods.toml"), model).unwrap();
+    let simulate = "simulate pods.toml --rate 30 --duration 15m --interval 2s --trace cpu.csv --spans spans.jsonl --json";
+    run_in(folder.path(), simulate).json();
+    let cpu = std::fs::read_to_string(folder.path().join("cpu.csv")).unwrap();
+    let row = |line: &str| {
+        let cells = Vec::from_iter(line.split(','));
+        format!("{},{},0.5\n", cells[0], (2.0 * cells[1].parse::<f64>().unwrap()).min(1.0))
+    };
+    let pod = String::from_iter(cpu.lines().skip(1).map(row));
+    std::fs::write(folder.path().join("pod.csv"), format!("end,busy_fraction,quota_cores\n{pod}"))
+        .unwrap();
+    // The database's series stands in for a sidecar's too, which then works as long for a call.
+    let tiers = "--tier web=pod.csv#busy_fraction --tier db=cpu.csv#db_utilization --tier db.proxy=cpu.csv#db_utilization";
+    let result = run_in(
+        folder.path(),
+        &format!("plan --spans spans.jsonl {tiers} --rate 40 --out fit --json"),
+    )
+    .json();
+    assert_eq!(
+        (&result["services"][0]["quota"], &result["services"][0]["replicas"]),
+        (&json!(0.5), &json!(2))
+    );
+    assert_near(&result["services"][0]["operations"][0]["work"], 0.012, 0.05);
+    let speeds = &result["tiers"][1]["wander"]["levels"];
+    assert_near(&speeds[0], 4.0 * speeds[1].as_f64().unwrap(), 0.2);
+    assert!(result["tiers"][0]["wander"].is_null());
+    assert_near(
+        &result["services"][2]["operations"][0]["work"],
+        result["tiers"][1]["mean"].as_f64().unwrap(),
+        0.05,
+    );
+    assert!(
+        !std::fs::read_to_string(folder.path().join("fit/report.html"))
+            .unwrap()
+            .contains("<b>page")
+    );
+}
+
+/// Zipkin's spans, with a request each 100 ms to a service that calls itself and a partner.
+fn recursive(folder: &Path) {
+    let trace = |trace: u64| {
+        let span = |id: u64, kind: &str, name: &str, start: u64, length: u64| {
+            json!({"traceId": format!("{trace:x}"), "id": id.to_string(), "parentId": (id - 1).to_string(), "kind": kind, "name": name,
+                "timestamp": 1_750_000_000_000_000 + trace * 100_000 + trace * 7919 % 90_000 + start, "duration": length + trace % 7 * 100,
+                "localEndpoint": {"serviceName": "tree"}, "tags": {"server.address": "pay.test", "server.port": "443"}})
+        };
+        let level = |depth: u64| {
+            let (start, length) = (2000 * depth, 30_000 - 4000 * depth);
+            let name =
+                if depth == 0 { format!("GET /user/u{trace}@example.com") } else { "walk".into() };
+            [
+                span(2 * depth + 1, "SERVER", &name, start, length),
+                span(2 * depth + 2, "CLIENT", "POST", start + 1000, length - 3000),
+            ]
+        };
+        Vec::from_iter((0..3).flat_map(level))
+    };
+    std::fs::write(folder.join("zipkin.json"), Value::from_iter((1..=600).map(trace)).to_string())
+        .unwrap();
+}
+
+#[test]
+fn spans_alone_show_the_graph_and_promise_only_what_they_prove() {
+    let folder = tempfile::tempdir().unwrap();
+    recursive(folder.path());
+    let result =
+        run_in(folder.path(), "plan --spans zipkin.json --sampled 10% --sla p95<1s --json").json();
+    assert_near(&result["busiest"]["rate"], 100.0, 0.02);
+    assert!(codes(&result).contains(&"unseen-limit"));
+    let operations = result["services"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .flat_map(|it| it["operations"].as_array().unwrap());
+    let names = Vec::from_iter(operations.map(|it| it["name"].as_str().unwrap()));
+    assert!(
+        names.len() == 4 && names[0] == "GET /user/{email}" && names[3] == "POST at pay.test:443",
+        "{names:?}"
+    );
+}
+
+#[test]
+fn wrong_names_are_refused_with_the_right_ones() {
+    let folder = tempfile::tempdir().unwrap();
+    recursive(folder.path());
+    let cpu = String::from_iter((0..60).map(|second| format!("{},0.2\n", 1_750_000_001 + second)));
+    std::fs::write(folder.path().join("cpu.csv"), format!("time,utilization\n{cpu}")).unwrap();
+    for (flags, status, words) in [
+        ("--tier tre=cpu.csv", 1, "a service (tree, pay.test:443)"),
+        ("--workers pay=2", 1, "those are tree, pay.test:443"),
+        ("--place tree=box", 1, "add --tier box=SOURCE"),
+        ("--workers tree=2", 1, "waits for its own operation"),
+        ("--sampled 10", 2, "such as 0.1"),
+        ("--completions cpu.csv", 2, "cannot be used with"),
+    ] {
+        let run = run_in(folder.path(), &format!("plan --spans zipkin.json {flags}"));
+        assert!(run.status == status && run.err.contains(words), "{flags}: {}", run.err);
+    }
+}
+
+/// The measured p95 at that load is in the recording's README. The client's own 8 ms are in no span.
+#[test]
+fn the_real_shop_is_forecast_beyond_its_trace() {
+    let tiers = "--tier node-0=steps-sar.txt.gz#cpu0 --tier node-1=steps-sar.txt.gz#cpu1 --place postgresql=node-1 --place redis=node-1";
+    let plan =
+        format!("plan --spans steps-spans.jsonl.xz {tiers} --workers orders=2 --rate 42.9 --json");
+    let result = run_in(Path::new("fixtures/shop"), &plan).json();
+    assert_near(&result["points"][0]["burst"]["percentiles"]["95"], 0.148, 0.25);
+    assert_eq!(result["services"].as_array().unwrap().len(), 8);
+}
