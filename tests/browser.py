@@ -89,10 +89,13 @@ def control_faults(page: Page) -> list[str]:
     found = []
     slider = page.locator("#load")
     if slider.count():
-        shown = []
+        shown, boxes = [], []
         for key in ("Home", "End"):
             slider.press(key)
             shown.append(page.locator(".stop:visible .gauge").all_inner_texts())
+            boxes.append(page.locator(".graph .full").all_text_contents())
+        if boxes[0] and boxes[0] == boxes[1]:
+            found.append("the graph does not follow the slider")
         if shown[0] == shown[1] or page.locator(".stop:visible").count() != 1:
             found.append("the slider changes no utilization")
     for figure in page.locator("figure[data-hover]").all():
@@ -113,7 +116,11 @@ def faults(browser: Browser, report: Path, width: int, pictures: Path) -> list[s
     local = (report.as_uri(), "data:")
     page.on("request", lambda r: None if r.url.startswith(local) else found.append(r.url))
     page.goto(report.as_uri())
+    # A graph's own slider, with its label, is there only with the script.
+    hide = "(all, hidden) => all.forEach(slider => slider.hidden = hidden)"
+    page.locator(".follows").evaluate_all(hide, True)
     words = page.inner_text("main").split()
+    page.locator(".follows").evaluate_all(hide, False)
     page.screenshot(path=pictures / f"{name}.png", full_page=True)
     if not page.pdf(path=pictures / f"{name}.pdf").startswith(b"%PDF"):
         found.append("it does not print")
