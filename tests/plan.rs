@@ -294,3 +294,42 @@ fn a_load_test_is_read_however_it_was_saved() {
     write(folder.path().join("ms.csv"), "users,throughput,response_time\n100,117.9,349\n").unwrap();
     assert!(run_in(folder.path(), &format!("{DB} --measured ms.csv")).err.contains("in seconds"));
 }
+
+#[test]
+fn an_unwritable_folder_is_refused_before_any_file_is_read() {
+    let folder = workspace();
+    let run =
+        run_in(folder.path(), "plan --tier a=none.txt --completions none.log --out sar.txt/out");
+    assert!(run.status == 1 && run.err.contains("cannot write sar.txt/out"), "{}", run.err);
+}
+
+#[test]
+fn a_line_says_how_each_file_was_read() {
+    let err = run_in(workspace().path(), &format!("{SHOP} --think 0.5s --users 50")).err;
+    assert_eq!(err.matches("sar.txt is read as sar or mpstat text.").count(), 1, "{err}");
+    assert!(err.contains("requests.csv.gz is read as JMeter CSV. Each stamp is taken as"), "{err}");
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupt_leaves_the_earlier_file_and_no_other() {
+    use std::process::Command;
+    let (folder, out) = (traced(), tempfile::tempdir().unwrap());
+    let (trace, count) = (out.path().join("t.csv"), || out.path().read_dir().unwrap().count());
+    write(&trace, "earlier").unwrap();
+    let mut child = Command::new(env!("CARGO_BIN_EXE_burstcast"))
+        .args("simulate db.toml --users 1 --duration 200h --json --trace".split(' '))
+        .arg(&trace)
+        .current_dir(folder.path())
+        .stdout(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    while count() == 1 && child.try_wait().unwrap().is_none() {
+        std::thread::yield_now();
+    }
+    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).output().unwrap();
+    child.wait().unwrap();
+    // It may have finished first, and then the file is whole.
+    let lines = read_to_string(&trace).unwrap().lines().count();
+    assert!(count() == 1 && (lines == 1 || lines >= 720_000), "{lines}");
+}

@@ -52,6 +52,22 @@ impl Completions {
         let tracks = tracks.collect::<Result<Vec<_>>>()?;
         let Some(mut sum) = tracks.first().cloned() else { refuse!("no series is named.") };
         tracks[1..].iter().for_each(|track| sum.add(track));
+        let is_varied = |own: &Track| {
+            own.intervals.len() > 10 && own.values().any(|value| value != own.intervals[0].value)
+        };
+        let repeats = |at: &usize| {
+            is_varied(&tracks[*at])
+                && tracks[..*at].iter().any(|other| other.values().eq(tracks[*at].values()))
+        };
+        if let Some(at) = (1..tracks.len()).find(repeats) {
+            let name = quote(&parts[at].name);
+            origin.notes.warn(format!("{name} has the same values as another part of the sum, so its requests are counted twice; name only one"));
+        }
+        if !hints.groups.is_empty() {
+            origin
+                .notes
+                .warn("--class has no effect, since these are counts and not single requests");
+        }
         let most = tracks.iter().map(|track| track.intervals.len()).max().unwrap_or(0);
         if sum.intervals.len() < most {
             let lost = most - sum.intervals.len();

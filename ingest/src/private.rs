@@ -21,8 +21,10 @@ pub fn is_private(text: &str) -> bool {
             || text.trim_matches(['[', ']']).parse::<std::net::Ipv6Addr>().is_ok()
     };
     // `logo@2x.png` is a file.
-    let is_mail =
-        || text.split_once('@').is_some_and(|(_, host)| !host.starts_with(char::is_numeric));
+    let is_mail = || {
+        text.split_once('@')
+            .is_some_and(|(user, host)| !user.is_empty() && !host.starts_with(char::is_numeric))
+    };
     (length >= 8 && digits > 0 && (count(is_hex) == length || digits >= 7))
         || (text.contains(['@', '=', '%', '.', ':'])
             && (is_mail()

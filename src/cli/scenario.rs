@@ -171,6 +171,7 @@ impl Args {
 }
 
 pub fn run(args: Args) -> Result<(), Failure> {
+    args.out.as_deref().map_or(Ok(()), super::files::check_folder)?;
     let model = args.what_if.model()?;
     let (scenario, mut question) = (args.scenario(&model)?, ScenarioQuestion::default());
     (question.cautious, question.cures) = (args.cautious, true);

@@ -56,9 +56,6 @@ impl Parser {
             .with_projection(Some(Arc::new(self.projection.clone())))
             .with_n_threads(Some(1))
             .with_parse_options(self.options.clone().with_quote_char(quote));
-        // polars takes the first row's width for the table's, and refuses any but the schema's.
-        let first = vec!["0"; schema.len()].join(&char::from(self.options.separator).to_string());
-        let text = [first.as_bytes(), b"\n", text].concat();
         let mut frame = options.into_reader_with_file_handle(Cursor::new(text)).finish()?;
         frame.rechunk_mut();
         Ok(frame.slice(1, frame.height()))
@@ -80,23 +77,29 @@ impl Parser {
     }
 
     /// The block without the cells that are not wanted, if they are most of it. polars would skip
-    /// them a byte at a time, which takes longer than all of its parsing.
-    fn shortened(&self, text: &str, starts: &[(usize, u64)]) -> Option<Vec<u8>> {
+    /// them a byte at a time, which takes longer than all of its parsing. It takes the table's width
+    /// from the first row, so one of the right width comes before.
+    fn shortened(&self, text: &str, starts: &[(usize, u64)]) -> Vec<u8> {
+        let mut short = Vec::with_capacity(text.len() + 2 * self.texts.len());
+        (1..self.texts.len()).for_each(|_| short.extend([b'0', self.options.separator]));
+        short.extend(b"0\n");
         let mut records =
             (0..starts.len()).map(|row| record(text, starts, row).as_bytes()).peekable();
-        records.peek().filter(|first| 2 * self.wanted(first).len() < first.len())?;
-        let mut short = Vec::with_capacity(text.len() / 2);
+        if records.peek().is_none_or(|first| 2 * self.wanted(first).len() >= first.len()) {
+            short.extend(text.as_bytes());
+            return short;
+        }
         for record in records {
             short.extend_from_slice(self.wanted(record));
             short.push(b'\n');
         }
-        Some(short)
+        short
     }
 
     pub fn parse(&self, block: Block) -> Result<Chunk<'_>> {
         let starts = record_starts(&block, self.options.separator)?;
         let short = self.shortened(&block.text, &starts);
-        let (text, rows) = (short.as_deref().unwrap_or(block.text.as_bytes()), starts.len());
+        let (text, rows) = (&short[..], starts.len());
         let is_full = |column: &Column| column.dtype().is_string() || column.null_count() == 0;
         let typed = self.typed.as_ref().and_then(|schema| self.frame(text, schema).ok());
         let typed = typed.filter(|frame| frame.columns().iter().all(is_full));

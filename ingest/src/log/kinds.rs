@@ -65,18 +65,24 @@ pub struct Kinds {
     all: HashMap<KindId, Kind>,
     /// Kept between requests to save an allocation for each.
     scratch: String,
+    /// The kinds of recent targets, under their hashes. Most are asked for again and again.
+    recent: [(u64, KindId); 32],
 }
 
 impl Kinds {
     /// Counts a request, and gives its kind.
     #[inline]
     pub fn add(&mut self, target: &Target, duration: Option<f64>, groups: &[Group]) -> KindId {
-        let text = &mut self.scratch;
-        text.clear();
-        describe(target, groups, text);
-        let id = foldhash::quality::FixedState::default().hash_one(text.as_bytes());
+        let hasher = foldhash::quality::FixedState::default();
+        let asked = hasher.hash_one((target.method, &*target.name));
+        let (recent, text) = (&mut self.recent[asked as usize % 32], &mut self.scratch);
+        if recent.0 != asked || !self.all.contains_key(&recent.1) {
+            text.clear();
+            describe(target, groups, text);
+            *recent = (asked, hasher.hash_one(text.as_bytes()));
+        }
         let new = || Kind { text: text.as_str().into(), count: 0, seconds: 0.0 };
-        let kind = self.all.entry(id).or_insert_with(new);
+        let (id, kind) = (recent.1, self.all.entry(recent.1).or_insert_with(new));
         kind.count += 1;
         kind.seconds += duration.unwrap_or(0.0);
         self.prune();

@@ -88,7 +88,7 @@ fn fill<'a>(object: &'a str, prefix: &str, names: &[&str], values: &mut [&'a str
         let fits = |name: &&str| {
             name.as_bytes().get(length) == is_object.then_some(&b'.')
                 && name.get(prefix.len()..length) == Some(key)
-                && name.starts_with(prefix)
+                && (prefix.is_empty() || name.starts_with(prefix))
         };
         match names.iter().position(fits) {
             Some(at) if is_object => _ = fill(value, &names[at][..=length], names, values),

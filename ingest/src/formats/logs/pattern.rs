@@ -77,12 +77,16 @@ pub struct Step {
 /// nginx writes a list, which is one word, as `a, b : c`.
 #[inline]
 fn words(value: &str) -> usize {
-    if !value.as_bytes().contains(&b' ') {
-        return 1;
-    }
-    let joints =
-        value.matches(", ").count() + value.matches(" :").count() + value.matches(": ").count();
-    value.split(' ').count().saturating_sub(joints).max(1)
+    let parts =
+        |three: &&[u8]| three[1] == b' ' && !matches!(three[0], b',' | b':') && three[2] != b':';
+    1 + value.as_bytes().windows(3).filter(parts).count()
+}
+
+/// `text` after `start`. For so few bytes a loop is several times faster than the library's call.
+#[inline]
+fn after<'a>(text: &'a str, start: &str) -> Option<&'a str> {
+    let rest = text.get(start.len()..)?;
+    text.bytes().zip(start.bytes()).all(|(own, other)| own == other).then_some(rest)
 }
 
 #[derive(Clone)]
@@ -122,7 +126,7 @@ impl Pattern {
         let starts =
             memchr::memchr2_iter(b' ', b'\t', line.as_bytes()).map(|at| at + 1).take(PREFIX);
         let mut rests =
-            [0].into_iter().chain(starts).filter_map(|at| line[at..].strip_prefix(&self.lead));
+            [0].into_iter().chain(starts).filter_map(|at| after(&line[at..], &self.lead));
         let found = rests.any(|rest| walk.from(0, rest, see));
         found
             .then_some(())
@@ -150,15 +154,14 @@ impl Walk<'_> {
         let first = step.after.bytes().next().unwrap_or(b' ');
         let ends = rest.bytes().enumerate().filter(|(_, byte)| *byte == first).map(|(end, _)| end);
         for end in ends.chain((at >= *needed).then_some(rest.len())) {
-            let (value, after) = rest.split_at(end);
-            let next = after.strip_prefix(&step.after);
-            if next.is_none() && !step.after.starts_with(after) {
-                continue;
-            }
-            let value = value.trim_ascii();
+            let (value, more) = (rest[..end].trim_ascii(), &rest[end..]);
             let count = if step.is_free { step.words } else { words(value) };
             if self.tries == 0 || count > step.words || (step.form == Form::Stamp && end > 60) {
                 return false;
+            }
+            let next = after(more, &step.after);
+            if next.is_none() && after(&step.after, more).is_none() {
+                continue;
             }
             self.tries -= 1;
             let goes_on = match first {
@@ -167,13 +170,13 @@ impl Walk<'_> {
                     !step.is_free
                         && (value.ends_with(',')
                             || value.ends_with(" :")
-                            || after.starts_with(" : "))
+                            || more.starts_with(" : "))
                 }
                 _ => false,
             };
             if (count == step.words || value == "-")
-                && (!goes_on || after.is_empty())
-                && step.form.fits(value, after)
+                && (!goes_on || more.is_empty())
+                && step.form.fits(value, more)
                 && next.map_or(at >= *needed, |next| self.from(at + 1, next, see))
             {
                 if step.part.is_some() {

@@ -93,7 +93,11 @@ fn read_as(sample: Sample, text: &mut Text, layout: &Layout, hints: &Hints) -> F
             .into_iter()
             .filter_map(said),
     );
-    let mut fields = Fields::find(&sample, &stated(&sample, hints)?.unwrap_or_default(), &usual);
+    let mut fields = Fields::find(
+        &sample,
+        &stated(&sample, hints)?.filter(|own| own.pattern.is_none()).unwrap_or_default(),
+        &usual,
+    );
     fields.decimal = (layout.separator == b',').then_some(b'.');
     fields.settle(&sample, None, false, hints, &mut text.notes)?;
     let zone = fields.place(Part::Time).and_then(|at| header_zone(&sample.names[at]));

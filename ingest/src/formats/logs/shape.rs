@@ -53,7 +53,7 @@ impl Shape {
         let mut left = names.len();
         self.visit(line, &mut |name, value| {
             for (own, cell) in names.iter().zip(&mut *values) {
-                if own.len() == name.len() && own.bytes().eq(name.bytes()) && cell.is_empty() {
+                if cell.is_empty() && own.len() == name.len() && own.bytes().eq(name.bytes()) {
                     (*cell, left) = (value, left.saturating_sub(1));
                 }
             }
@@ -113,9 +113,11 @@ fn common<'a>(line: &'a str, see: &mut impl FnMut(&str, &'a str) -> bool) -> Opt
     // An address or a process may be in brackets too.
     let (stamp, after) = memchr::memchr_iter(b'[', line.as_bytes()).take(4).find_map(|open| {
         let close = open + memchr::memchr(b']', &line.as_bytes()[open..]).filter(|&at| at > 17)?;
-        let stamp = Stamp::parse(&line[open + 1..close])?;
-        let is_whole = matches!(stamp, Stamp::Civil { date: Some(_), seconds: Some(_), .. });
-        is_whole.then(|| (&line[open + 1..close], close + 1))
+        let text = &line[open + 1..close];
+        let is_whole =
+            |stamp| matches!(stamp, Stamp::Civil { date: Some(_), seconds: Some(_), .. });
+        let is_usual = matches!(text.as_bytes(), [_, _, b'/', _, _, _, b'/', _, _, _, _, b':', ..]);
+        (is_usual || Stamp::parse(text).is_some_and(is_whole)).then_some((text, close + 1))
     })?;
     // A host's name or a cache's state may stand before the request, or before the status.
     let open = after + line[after..].bytes().take(200).position(|byte| byte == b'"')?;
