@@ -14,7 +14,21 @@ use serde_json::Value;
 pub const FORMAT: Format = Format::json("json-table", "a list of JSON records", recognise, read);
 
 fn recognise(document: &Value) -> bool {
-    document.as_object().is_some_and(|fields| fields.keys().any(|key| crate::csv::names_time(key)))
+    let has_time = |fields: &serde_json::Map<_, _>| {
+        fields.keys().any(|key: &String| crate::csv::names_time(key))
+    };
+    flat(&unwrapped(document)[0]).as_object().is_some_and(has_time)
+}
+
+/// The records in a service's envelope, such as `{"hits": {"hits": […]}}`; or the one that it is.
+fn unwrapped(document: &Value) -> &[Value] {
+    let names =
+        ["records", "entries", "events", "hits", "items", "rows", "results", "result", "data"];
+    match names.iter().find_map(|name| document.get(name)) {
+        Some(Value::Array(list)) if list.len() > 1 && list.iter().all(Value::is_object) => list,
+        Some(inner @ Value::Object(_)) if unwrapped(inner).len() > 1 => unwrapped(inner),
+        _ => std::slice::from_ref(document),
+    }
 }
 
 /// With the fields of inner objects under names such as `request.uri`.
@@ -34,12 +48,7 @@ fn flat(document: &Value) -> Value {
 }
 
 fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
-    let is_nested = |document: &Value| {
-        document.as_object().is_some_and(|fields| fields.values().any(Value::is_object))
-    };
-    let flattened: Option<Vec<Value>> =
-        documents.iter().any(is_nested).then(|| documents.iter().map(flat).collect());
-    let documents = flattened.as_deref().unwrap_or(documents);
+    let documents = Vec::from_iter(documents.iter().flat_map(unwrapped).map(flat));
     let mut seen = std::collections::HashSet::new();
     let keys = documents.iter().filter_map(Value::as_object).flat_map(|fields| fields.keys());
     let keys: Vec<&String> = keys.filter(|key| seen.insert(*key)).collect();
@@ -48,7 +57,7 @@ fn read(documents: &[Value], hints: &Hints, notes: &mut Notes) -> Found {
     let quoted =
         |cell: &str| format!("\"{}\"", cell.replace('"', "\"\"").replace(['\n', '\r'], " "));
     let mut csv = keys.iter().map(|key| quoted(key)).collect::<Vec<_>>().join(",") + "\n";
-    for document in documents {
+    for document in &documents {
         let cells: Vec<String> =
             keys.iter().map(|key| quoted(&json::text(&document[key]))).collect();
         csv += &(cells.join(",") + "\n");

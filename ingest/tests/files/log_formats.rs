@@ -92,6 +92,14 @@ fn each_built_in_row_reads_its_line() {
         (1.7, "1741996741.700   1500 192.0.2.3 TCP_MISS/503 411 GET http://a/cart - HIER_DIRECT/192.0.2.9 text/html"),
         (1.7, "I, [2025-03-14T23:59:01.700000 #415]  INFO -- : method=GET path=/cart controller=A action=b status=500 duration=1500.00 db=0.4"),
         (1.7, r#"{"time":"2025-03-14T23:59:01.7Z","uri":"/cart","status":500,"latency":1500000000,"latency_human":"1.5s"}"#),
+        (1.7, r#"{"@t":"2025-03-14T23:59:01.7Z","RequestPath":"/cart","StatusCode":500,"Elapsed":1500.0}"#),
+        (1.7, "time,request_processing_time,target_processing_time,elb_status_code,request_url\n2025-03-14T23:59:01.7Z,0.001,1.5,502,https://a/cart"),
+        // These have no row.
+        (1.7, r#"{"time":1741996741.7,"appUri":"/cart","appStatus":444,"handler_took_ms":3,"took_ms":1500}"#),
+        (1.7, "time,url,status,elapsed\n2025-03-14T23:59:01.7Z,/cart,500,00:00:01.5000000"),
+        (1.7, "time,url,status,elapsed\n2025-03-14T23:59:01.7Z,/cart,500,\"1,500 ms\""),
+        (1.0, r#"::1 - - [14/Mar/2025:23:59:01 +0000] "GET /cart HTTP/1.1" 502 9 0.700 1.500"#),
+        (1.5, r#"::1 - - [14/Mar/2025:23:59:00 +0000] "GET /cart HTTP/1.1" 502 9 **1/1500000**"#),
         (1.7, r#"{"@timestamp":"2025-03-14T23:59:01.7Z","ecs":{"version":"8"},"event":{"duration":1500000000},"url":{"path":"/cart"},"http":{"response":{"status_code":500}}}"#),
     ];
     for (end, line) in lines {
@@ -173,4 +181,13 @@ fn requests_in_identical_pairs_are_counted_once() {
     assert_eq!(total(&busy_log(0.1, |end, _| common(end, "\"-\"".into())).0, ""), (6000.0, false));
     let paced: String = (0..6000).map(|n| timed(f64::from(n) / 10.0, 0.002)).collect();
     assert_eq!(total(&paced, ""), (6000.0, false));
+}
+
+#[test]
+fn records_are_found_in_an_envelope() {
+    let record = |end: f64| {
+        format!(r#"{{"_source":{{"time":{},"path":"/a","status":200,"took_ms":5}}}}"#, T0 + end)
+    };
+    let text = format!("{{\n\"hits\": {{\"hits\": [\n{},\n{}\n]}}\n}}\n", record(0.2), record(1.4));
+    assert_rows(done(text, None, "").intervals(), &grid(0.0, 1.0, &[1.0, 1.0]));
 }

@@ -136,7 +136,8 @@ impl<'a> Parser<'a> {
         let weight = has(Weight)
             .then(|| number::plain(cell(Weight)))
             .flatten()
-            .map_or(1, |n| n.clamp(1.0, 1e6).round() as u32);
+            .filter(|n| *n > 0.0)
+            .map_or(1, |n| n.max(n.recip()).clamp(1.0, 1e6).round() as u32);
         let row = Row { stamp, duration, kind: 0, weight, failed, is_aside };
         if self.fields.joins && !is_named {
             return Line::Closing(Box::new((cell(Id).into(), row)));

@@ -37,19 +37,27 @@ fn sum(text: &str) -> Option<f64> {
 /// The same where digits may be grouped, and `decimal` is the decimal mark if that is known.
 #[inline]
 pub fn in_cell(cell: &str, unit: f64, decimal: Option<u8>) -> Option<f64> {
-    if cell.is_empty() || (decimal == Some(b'.') && number::decimal(cell).is_some()) {
-        return Some(cell).filter(|cell| !cell.is_empty()).and_then(|cell| seconds(cell, unit));
+    if cell.is_empty() {
+        return None;
+    } else if decimal == Some(b'.') && !cell.contains(',') {
+        return seconds(cell, unit);
     }
-    match Number::parse(cell).filter(|number| number.unit.is_empty() && number.value >= 0.0) {
-        Some(number) if decimal.map(Mark::Either) != Some(number.mark) => {
-            Some(unit * number.whole())
-        }
-        _ => seconds(cell, unit),
-    }
+    let written = |number: Number| {
+        let unit = if number.unit.is_empty() { unit } else { time_unit(&number.unit)? };
+        let has_decimals = decimal.map(Mark::Either) == Some(number.mark);
+        Some(unit * if has_decimals { number.value } else { number.whole() })
+    };
+    Number::parse(cell)
+        .filter(|number| number.value >= 0.0)
+        .and_then(written)
+        .or_else(|| seconds(cell, unit))
 }
 
-/// Also Go's `1m2.5s`.
+/// Also Go's `1m2.5s`, and .NET's `00:01:02.5`.
 pub fn suffixed(mut text: &str) -> Option<f64> {
+    if let [b'0', b'0', b':', _, _, b':', _, _, b'.', ..] = text.as_bytes() {
+        return Some(60.0 * number::digits(&text[3..5])? + number::decimal(&text[6..])?);
+    }
     let mut sum = None;
     while !text.is_empty() {
         let (digits, rest) = text.split_at(text.find(char::is_alphabetic)?);

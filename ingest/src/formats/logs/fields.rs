@@ -223,8 +223,7 @@ impl Fields {
         };
         let is_request = |row: &&Vec<String>| duration.is_none_or(|at| !cell(row, at).is_empty());
         let order = Order::new(sample.rows.iter().filter(is_request), stamp);
-        let better = order.better(first, rivals.clone().filter(is_open));
-        let chosen = better.unwrap_or(first);
+        let chosen = order.better(first, rivals.clone().filter(is_open)).unwrap_or(first);
         if sample.rows.len() >= 20 && chosen.duration.is_some() {
             hints.settled.get_or_init(|| (chosen.unit, chosen.edge));
         }
@@ -238,7 +237,11 @@ impl Fields {
             ));
         }
         self.places[Duration as usize] = chosen.duration;
-        let shown = if better.is_some() { ", as the order of the lines shows" } else { "" };
+        let shown = if (chosen.duration, chosen.unit) != (duration, first.unit) {
+            ", as the order of the lines shows"
+        } else {
+            ""
+        };
         let name = |at: usize| quote(&sample.names[at]);
         match (chosen.duration, self.place(Start)) {
             (Some(at), _) if unit.is_none() => {

@@ -97,6 +97,7 @@ pub fn is_failure(status: &str) -> bool {
             | b"000"
             | b"-1"
             | b"408"
+            | b"444"
             | b"460"
             | b"499"
     )

@@ -29,7 +29,7 @@ const NAMES: &[(Part, &str, Test)] = &[
         |cell| cell.parse::<f64>().is_ok_and(|code| code < 1e3) || outcome(cell).is_some()),
     (Part::Success, "success|ok", |cell| outcome(cell).is_some()),
     (Part::Id, "request_id|req_id", |_| true),
-    (Part::Weight, "itemCount|sample_rate|sample_interval", |cell| number::plain(cell).is_some_and(|n| n >= 1.0)),
+    (Part::Weight, "itemCount|sample_rate|sample_interval", |cell| number::plain(cell).is_some_and(|n| n > 0.0)),
 ];
 const PATHS: &str = "request_uri|request_path|url.original|http.target|path|url.path|uri|url|request_url|\
     ClientRequestURI|cs-uri-stem|cs-uri|http.url|http_path|request|req|request_line|resource|resource_path|\
@@ -39,6 +39,7 @@ const PATHS: &str = "request_uri|request_path|url.original|http.target|path|url.
 const PARTIAL: &[&str] = &[
     "upstream", "origin", "connect", "backend", "db", "queue", "first", "header", "headers", "tls", "ssl",
     "dns", "client", "proxy", "integration", "server", "target", "waf", "cache", "view", "max", "limit",
+    "apptime", "processing",
 ];
 
 #[derive(Default)]
@@ -116,6 +117,23 @@ impl Sample {
     pub fn find(&self, part: Part) -> Option<usize> {
         let mut rows = NAMES.iter().filter(|row| row.0 == part);
         rows.find_map(|(_, names, test)| self.named(names).find(|&at| self.holds(at, test)))
+            .or_else(|| {
+                // Any other name will do if it has the right word, and its values are unmistakable.
+                let (words, test): (&[&str], Test) = match part {
+                    Part::Path => {
+                        (&["uri", "url", "path", "target", "page"], |cell| cell.starts_with('/'))
+                    }
+                    Part::Status => (&["status"], |cell| {
+                        matches!(cell.as_bytes(), [b'1'..=b'5', b'0'..=b'9', b'0'..=b'9'])
+                    }),
+                    _ => return None,
+                };
+                let is_named = |own: Words| {
+                    own.any(words) && !own.any(&["file", "log", "referer", "upstream"])
+                };
+                (0..self.names.len())
+                    .find(|&at| is_named(Words::new(&self.names[at])) && self.holds(at, test))
+            })
     }
 
     /// The fields that hold stamps, each with the end that its name says it marks.
@@ -162,13 +180,28 @@ impl Sample {
         };
         // A field called `request_time` may be a stamp.
         let is_duration = |at: usize, words: &Words| {
-            let is_stamp = |cell: &str| Stamp::parse(cell).is_some_and(|stamp| stamp.is_evident());
+            let is_stamp = |cell: &str| {
+                Stamp::parse(cell).is_some_and(|stamp| stamp.is_evident())
+                    && !cell.starts_with("00:")
+            };
             self.holds(at, |cell| duration::seconds(cell, 1e-9).is_some())
                 && !(words.any(&["time", "requesttime"]) && self.holds(at, is_stamp))
         };
         let all = self.names.iter().map(|name| Words::new(name)).enumerate();
         let fitting = all.filter(|(at, words)| is_named(words) && is_duration(*at, words));
-        fitting.map(|(at, words)| (words.any(PARTIAL) || words.any(&["apptime"]), at)).min()
+        let all = Vec::from_iter(fitting.map(|(at, words)| (words.any(PARTIAL), at)));
+        let &(is_part, first) = all.iter().min()?;
+        let alike =
+            all.iter().filter(|own| own.0 == is_part && self.unit(own.1) == self.unit(first));
+        Some((is_part, self.longest(alike.map(|own| own.1))?))
+    }
+
+    /// Of fields in one unit, the first that has the most: a part is never longer than the whole.
+    fn longest(&self, fields: impl Iterator<Item = usize>) -> Option<usize> {
+        let sum = |at| {
+            self.cells(at).into_iter().filter_map(|cell| duration::seconds(cell, 1e-9)).sum::<f64>()
+        };
+        fields.min_by(|&a, &b| sum(b).total_cmp(&sum(a)))
     }
 
     /// The unit that a field's name or its cells state.
@@ -238,6 +271,7 @@ impl Sample {
         // Two decimals are a ratio of compression, or a version.
         let seconds =
             with(|cell| cell.split_once('.').is_some_and(|(_, decimals)| decimals.len() >= 3));
+        let seconds = self.longest(seconds);
         let mut wholes = Vec::from_iter(with(|cell| number::digits(cell).is_some()));
         // Apache's `%T` is the whole seconds of its `%D`.
         let is_rounded = |fine: usize, coarse: usize| {

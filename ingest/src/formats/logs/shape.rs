@@ -133,9 +133,18 @@ fn common<'a>(line: &'a str, see: &mut impl FnMut(&str, &'a str) -> bool) -> Opt
     let mut added = |number: &str, word: &'a str| {
         // As in `rt=0.012`; a name is short.
         let mark = word.bytes().take(32).position(|byte| matches!(byte, b'=' | b':' | b' ' | b'/'));
-        let named = mark.filter(|&at| matches!(word.as_bytes()[at], b'=' | b':'));
-        see(number, word)
-            && named.is_none_or(|at| see(&word[..at], word[at + 1..].trim_matches(['"', ','])))
+        match mark.map(|at| (&word[..at], word.as_bytes()[at], &word[at + 1..])) {
+            Some((name, b'=' | b':', value)) => {
+                see(number, word) && see(name, value.trim_matches(['"', ',']))
+            }
+            // Apache's `%T/%D`, often between stars.
+            Some((whole, b'/', fine))
+                if whole.ends_with(|c: char| c.is_ascii_digit()) && whole.len() < 6 =>
+            {
+                see(number, fine.trim_end_matches('*'))
+            }
+            _ => see(number, word.trim_matches(['(', ')'])),
+        }
     };
     wants =
         wants && AFTER.iter().cycle().zip(rest).take(100).all(|(number, word)| added(number, word));

@@ -36,6 +36,8 @@ const FIELDS: &[(&str, &str, &str)] = &[
     ("Amazon API Gateway", "responseLatency|integrationLatency|requestTimeEpoch", "stamp=start, duration=responseLatency:ms"),
     ("Application Insights", "resultCode duration|DurationMs", "stamp=start, duration=DurationMs|duration:ms"),
     ("ASP.NET Core", "SourceContext StatusCode", "stamp=end, duration=ElapsedMilliseconds|Elapsed:ms, only=SourceContext~Microsoft.AspNetCore.Hosting"),
+    ("Serilog", "RequestPath StatusCode Elapsed", "stamp=end, duration=Elapsed:ms"),
+    ("an AWS load balancer", "target_processing_time elb_status_code", "end=time, duration=target_processing_time:s, status=elb_status_code"),
     ("Open Liberty", "ibm_elapsedTime", "duration=ibm_elapsedTime:us, path=ibm_uriPath, query=ibm_queryString, method=ibm_requestMethod, status=ibm_responseCode"),
     ("pino", "res.statusCode responseTime", "stamp=end, duration=responseTime:ms"),
     ("lograge", "controller action duration", "stamp=end, duration=duration:ms"),

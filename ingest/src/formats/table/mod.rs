@@ -58,6 +58,19 @@ pub fn read_with(
     if is_cloudwatch {
         timing.edge = Some(Edge::Start);
     }
+    // Kibana, Logs Insights, Splunk and SQL stamp a bucket with its start. InfluxDB does not.
+    let header = layout.name(timing.stamp);
+    let is_splunk = header == "_time"
+        && !layout.header.iter().any(|own| own == "_value" || own == "_measurement");
+    let is_bucket =
+        is_splunk || Words::new(&header).any(&["per", "bin", "bucket", "trunc", "histogram"]);
+    if is_bucket && timing.edge.is_none() && hints.given.stamp.is_none() {
+        timing.edge = Some(Edge::Start);
+        text.notes.guess(
+            format_args!("{} is taken as the start of each interval", quote(&header)),
+            "stamp=end",
+        );
+    }
     let mut table = Table::new(layout, &timing);
     // One column past the header shows a row that has too many cells.
     let mut columns = vec![Some(timing.stamp), timing.date, timing.start, Some(layout.width)];

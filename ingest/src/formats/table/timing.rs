@@ -48,9 +48,6 @@ impl Timing {
                 (moving.iter().chain(&all).copied().find(has_clock).unwrap_or(all[0]), None, None)
             }
         };
-        // Kibana, Logs Insights and SQL stamp a bucket with its start.
-        let is_bucket = says(&stamp, &["per", "bin", "bucket", "trunc", "histogram"]);
-        let edge = edge.or(is_bucket.then_some(Edge::Start));
         let undated = matches!(first(stamp), Some(Stamp::Civil { date: None, .. }));
         let date = all
             .iter()
