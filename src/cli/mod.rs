@@ -72,6 +72,7 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
+    output::hush_caught_panics();
     let result = match parse().command {
         Command::Plan(args) => plan::run(*args),
         Command::Read(args) => read::run(args),

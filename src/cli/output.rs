@@ -59,6 +59,16 @@ fn written(result: std::io::Result<()>) -> Result<(), Failure> {
     })
 }
 
+/// A panic in polars is caught where it is called, and reported as a damaged file.
+pub fn hush_caught_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("polars-")) {
+            usual(panic);
+        }
+    }));
+}
+
 /// Writes to standard error.
 pub fn note(text: &str) {
     // With standard error gone there is nowhere left to complain.

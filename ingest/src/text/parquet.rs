@@ -1,6 +1,6 @@
 //! A Parquet file, as the CSV that it would be saved as, some rows at a time.
 
-use crate::error::{Error, Notes, Result, quote};
+use crate::error::{Notes, Result, quote, refuse};
 use polars::io::parquet::metadata::FileMetadataRef;
 use polars::prelude::{ArrowDataType as Stored, *};
 use std::io::{self, Cursor, Read};
@@ -16,17 +16,20 @@ pub struct Rows {
     csv: Cursor<Vec<u8>>,
 }
 
-fn damaged(error: PolarsError) -> Error {
-    let cause = quote(&error.to_string());
-    Error::new(format!(
-        "this Parquet file cannot be read: {cause}. Copy it again, or export it as CSV."
-    ))
+/// polars trusts the sizes in a file, and panics on some that are damaged.
+fn guarded<T>(read: impl FnOnce() -> PolarsResult<T>) -> Result<T> {
+    let cause = match std::panic::catch_unwind(std::panic::AssertUnwindSafe(read)) {
+        Ok(Ok(found)) => return Ok(found),
+        Ok(Err(error)) => quote(&error.to_string()),
+        Err(_) => "it is damaged".into(),
+    };
+    refuse!("this Parquet file cannot be read: {cause}. Copy it again, or export it as CSV.")
 }
 
 impl Rows {
     pub fn new(bytes: Vec<u8>, notes: &mut Notes) -> Result<Self> {
         let mut reader = ParquetReader::new(Cursor::new(&bytes[..]));
-        let (schema, mut columns) = (reader.schema().map_err(damaged)?, Vec::new());
+        let (schema, mut columns) = (guarded(|| reader.schema())?, Vec::new());
         for (at, field) in schema.iter_values().enumerate() {
             match field.dtype() {
                 Stored::Int32
@@ -51,7 +54,7 @@ impl Rows {
                 )),
             }
         }
-        let metadata = reader.get_metadata().map_err(damaged)?.clone();
+        let metadata = guarded(|| reader.get_metadata().cloned())?;
         Ok(Self { bytes, metadata, columns, read: 0, csv: Cursor::default() })
     }
 
@@ -83,11 +86,7 @@ impl Read for Rows {
         while self.csv.position() == self.csv.get_ref().len() as u64
             && self.read < self.metadata.num_rows
         {
-            // polars trusts the sizes in a file, and panics on some that are damaged.
-            let rows = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| self.next_rows()));
-            let rows = rows
-                .unwrap_or_else(|_| Err(PolarsError::ComputeError("its data is damaged".into())));
-            self.csv = Cursor::new(rows.map_err(|error| io::Error::other(damaged(error)))?);
+            self.csv = Cursor::new(guarded(|| self.next_rows()).map_err(io::Error::other)?);
         }
         self.csv.read(buffer)
     }

@@ -7,7 +7,7 @@ use crate::time::{Stamp, Zone, stated_zone};
 /// The ends of fields that are tried in one line, which bounds the work on a line that is no match.
 const TRIES: u32 = 400;
 /// The words that syslog or a container's runtime may put before a line.
-const PREFIX: usize = 9;
+const PREFIX: usize = 12;
 
 /// What a field's text must look like.
 #[derive(Clone, Copy, Default, PartialEq)]

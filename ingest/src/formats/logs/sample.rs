@@ -184,7 +184,7 @@ impl Sample {
                 Stamp::parse(cell).is_some_and(|stamp| stamp.is_evident())
                     && !cell.starts_with("00:")
             };
-            self.holds(at, |cell| duration::seconds(cell, 1e-9).is_some())
+            self.holds(at, |cell| duration::seconds(&cell.replace(',', ""), 1e-9).is_some())
                 && !(words.any(&["time", "requesttime"]) && self.holds(at, is_stamp))
         };
         let all = self.names.iter().map(|name| Words::new(name)).enumerate();

@@ -10,7 +10,7 @@ const LINES: &[(&str, &str, &str)] = &[
     ("elb", "an AWS application load balancer", r#"$type $end $elb $client $target $duration_s $duration_s $duration_s $status $own $bytes $bytes "$request" "$agent" $cipher $protocol $group "$trace" "$domain" "$certificate" $priority $start"#),
     ("elb", "an AWS application load balancer", r#"$type $end $elb $client $target $duration_s $duration_s $duration_s $status $own $bytes $bytes "$request""#),
     ("elb", "an AWS classic load balancer", r#"$start $elb $client $target $duration_s $duration_s $duration_s $status $own $bytes $bytes "$request""#),
-    ("haproxy", "HAProxy", "%ci [%tr] %ft %b/%s %TR/%Tw/%Tc/%Tr/%Ta %ST %B %CC %CS %tsc %ac %sq %hr %hs %{+Q}r"),
+    ("haproxy", "HAProxy", "[%tr] %ft %b %TR/%Tw/%Tc/%Tr/%Ta %ST %hr %{+Q}r"),
     ("haproxy", "HAProxy", "%ci - - [%trg] %{+Q}r %ST %B \"%CC\" \"%CS\" %cp %ms %ft %b %s %TR %Tw %Tc %Tr %Ta %tsc %ac"),
     ("envoy", "Istio", r#"[%START_TIME%] "%REQ(:METHOD)% %REQ(:PATH)% %PROTOCOL%" %RESPONSE_CODE% %RESPONSE_FLAGS% %RESPONSE_CODE_DETAILS% %CONNECTION_TERMINATION_DETAILS% "%UPSTREAM_TRANSPORT_FAILURE_REASON%" %BYTES_RECEIVED% %BYTES_SENT% %DURATION% %RESP(TIME)% "%REQ(FOR)%" "%REQ(AGENT)%" "%REQ(ID)%" "%REQ(:AUTHORITY)%" "%UPSTREAM_HOST%" %UPSTREAM_CLUSTER%"#),
     ("envoy", "Istio before 1.9", r#"[%START_TIME%] "%REQ(:METHOD)% %REQ(:PATH)% %PROTOCOL%" %RESPONSE_CODE% %RESPONSE_FLAGS% "%UPSTREAM_TRANSPORT_FAILURE_REASON%" %BYTES_RECEIVED% %BYTES_SENT% %DURATION% %RESP(TIME)% "%REQ(FOR)%" "%REQ(AGENT)%" "%REQ(ID)%" "%REQ(:AUTHORITY)%" "%UPSTREAM_HOST%" %UPSTREAM_CLUSTER%"#),
