@@ -48,7 +48,11 @@ fn the_remedy_for_a_full_pool_passes_the_gate() {
     let gate = "size pool.toml --sla 'p95<800ms' --rate 45";
     let missed = run(gate);
     assert_eq!(missed.status, 3);
-    assert!(missed.out.contains("web") && missed.out.contains("workers"), "{}", missed.out);
+    assert!(
+        missed.out.contains("What gives way first is the pool in front of web"),
+        "{}",
+        missed.out
+    );
     assert_eq!(run(&format!("{gate} --workers web=12")).status, 0);
 }
 

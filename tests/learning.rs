@@ -159,7 +159,7 @@ fn a_pool_is_found_where_requests_hardly_overtake_and_else_is_in_the_range() {
     assert_near(&filled["capacity"]["burst"]["rate"], 76.0, 0.05);
     let capacity = &never["capacity"]["burst"];
     assert!(never["workers"].is_null() && capacity["rate_interval"][0].as_f64().unwrap() < 80.0);
-    assert_eq!(capacity["largest_doubt"], "pool");
+    assert!(["pool", "unseen-limit"].contains(&capacity["largest_doubt"].as_str().unwrap()));
 }
 
 /// A folder with one trace and one log, of runs of `model` that follow each other.

@@ -59,7 +59,7 @@ fn a_limit_that_the_trace_cannot_show_lowers_the_promise_until_it_is_stated() {
     assert!(25.0 < low && low < truth && by_cores > 2.0 * truth, "{low} {truth} {by_cores}");
     let gate = format!("size out/model.toml {SLA} --rate {} --cautious", 1.2 * truth);
     assert_eq!(recorded.run(&gate).status, 3);
-    assert_eq!(recorded.run(&format!("{gate} --wait-limit /pay=40")).status, 0);
+    assert_eq!(recorded.run(&format!("{gate} --wait-limit /pay=40 --workers 500")).status, 0);
 
     let stated = recorded.plan("--wait-limit /pay=4");
     assert!(!codes(&stated).contains(&"unseen-limit"));

@@ -51,14 +51,14 @@ fn a_wrong_model_file_is_refused_with_its_line() {
         (format!("{tier}mean = nan"), "above zero"),
         (format!("{tier}mean = 1\nd0 = [[-1]]"), "either"),
         (format!("{tier}mean = 1\nservers = 0"), "no servers"),
-        (format!("format = 3\nnew = 1\n{tier}"), "newer"),
+        (format!("format = 4\nnew = 1\n{tier}"), "newer"),
         (String::new(), "tier"),
         (format!("{tier}mean = 1\nhosts = 0"), "line 2: tier \"a\" has no hosts"),
         (format!("{tier}mean = 1\ndiscipline = 'lifo'"), "line 5: unknown variant `lifo`"),
         (format!("{tier}mean = 1\njob = {{ every = 1, work = 2 }}"), "no time for requests"),
         (
             format!("{tier}[[class]]\nname = 'x'\nshare = 1\ndemand = {{ b = 1 }}"),
-            "line 4: class \"x\" names \"b\"",
+            "line 4: there is no tier \"b\"",
         ),
         (
             format!("{tier}[[class]]\nname = 'x'\nshare = 0.5\ndemand = {{ a = 1 }}"),

@@ -10,6 +10,8 @@ use burstcast_fit::{recorded, with_quotas};
 use burstcast_qn::{Class, Concern, Discipline, Options, Solution, System};
 use std::ops::Range;
 
+/// Two misses that differ by less than this are the noise of the simulations behind them.
+const CLEARLY: f64 = 0.03;
 /// Blocks whose rates are within this factor of a level count as that one load.
 const ONE_LOAD: f64 = 1.25;
 /// The delay is measured round this quantile of the blocks' rates, where least of a response time
@@ -109,12 +111,14 @@ impl<'a> Timed<'a> {
         }
         let off = |(seen, modelled): (f64, f64)| (modelled / seen).ln().abs();
         let means = system.classes.iter().map(|class| class.share * off(means(class, &solution)));
-        let tail = quiet.measured().p95.zip(solution.percentiles.get(95.0)).map_or(0.0, off);
+        // Within its bucket, any p95 fits the histogram as well as another.
+        let outside = solution.percentiles.get(95.0).filter(|p95| !quiet.may_be_p95(*p95));
+        let tail = quiet.measured().p95.zip(outside).map_or(0.0, off);
         let miss = means.sum::<f64>() + tail;
         Ok((system, miss))
     }
 
-    /// `system` with its delays, and with its cores shared if that is nearer to the histogram.
+    /// `system` with its delays, and with its cores shared unless order is clearly nearer to the histogram.
     pub(crate) fn complete(&self, system: System) -> Result<System, Error> {
         let Some(quiet) = self.at_level(QUIET) else { return Ok(system) };
         let shared = system.changed(|parts| {
@@ -123,7 +127,15 @@ impl<'a> Timed<'a> {
         let (in_order, shared) =
             rayon::join(|| self.delayed(&system, &quiet), || self.delayed(&shared, &quiet));
         let (in_order, shared) = (in_order?, shared?);
-        Ok(if in_order.1 < shared.1 { in_order.0 } else { shared.0 })
+        let unsettled = (in_order.1 - shared.1).abs() < CLEARLY;
+        let nearer = if in_order.1 < shared.1 && !unsettled { in_order.0 } else { shared.0 };
+        Ok(nearer.changed(|parts| {
+            parts
+                .doubt
+                .iter_mut()
+                .flat_map(|doubt| &mut doubt.tiers)
+                .for_each(|tier| tier.order = unsettled);
+        })?)
     }
 
     /// `None` unless the trace has a quiet part that can be fitted, and a busy one with a known p95.

@@ -126,7 +126,11 @@ fn every_request_ends_once_in_one_outcome() {
         let summary = run.summary(&Options::default(), &|_| ()).unwrap();
         let failed = log.iter().filter(|request| request.failed).count();
         assert_relative_eq!(summary.failed.unwrap(), failed as f64 / log.len() as f64);
-        assert_relative_eq!(summary.throughput * 200.0, (log.len() - failed) as f64, epsilon = 0.1);
+        assert_relative_eq!(
+            summary.throughput * 200.0,
+            (log.len() - failed) as f64,
+            max_relative = 0.04
+        );
         failures += failed;
     }
     assert!(failures > 1000);

@@ -7,7 +7,7 @@
 
 use super::bench::Bench;
 use super::calibrate::{Draft, settle};
-use super::structure::{RIVAL_ROUNDS, beats, nearest};
+use super::structure::{RIVAL_ROUNDS, beats, busiest, nearest};
 use crate::Error;
 use burstcast_qn::{Limit, Parts, System, Unseen};
 use rayon::prelude::*;
@@ -95,7 +95,12 @@ pub(super) struct Found {
 /// The draft with the limits that the log shows. They are sought from `plain`, which is the
 /// `holder` without any pool that was only inferred: such a pool stands in for any of them.
 pub(super) fn find(bench: &Bench, plain: &Draft, holder: Draft) -> Result<(Draft, Found), Error> {
-    let places = System::new(plain.parts.clone())?.open_places();
+    let mut places = System::new(plain.parts.clone())?.open_places();
+    let tiers = busiest(bench, |_| true);
+    places.retain(|place| match place {
+        Limit::WorkersOf(name) => tiers.iter().any(|&tier| plain.parts.tiers[tier].name == *name),
+        _ => true,
+    });
     if places.is_empty() {
         return Ok((holder, Found::default()));
     }

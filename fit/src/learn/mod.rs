@@ -125,13 +125,12 @@ fn limit_a_log_alone(parts: &mut Parts, seen: &Observations) {
     else {
         return;
     };
+    let shared = doubt.unseen.iter().find(|unseen| unseen.limit == Limit::Wait);
+    let fewest = shared.map(|unseen| unseen.fewest);
     if *size == Network::MAX_USERS {
-        *size =
-            doubt.unseen.first().map_or(doubt.fewest_workers.unwrap_or(1), |unseen| unseen.fewest);
+        *size = fewest.or(doubt.fewest_workers).unwrap_or(1);
     }
-    if doubt.unseen.is_empty() {
-        doubt.unseen.push(Unseen::new(Limit::Wait, *size));
-    }
+    doubt.unseen.extend(fewest.is_none().then(|| Unseen::new(Limit::Wait, *size)));
     (doubt.fitted, doubt.fewest_workers) = (vec![Limit::Wait], None);
 }
 
@@ -178,15 +177,15 @@ pub fn learn(seen: &Observations) -> Result<Learned, Error> {
         parts.tiers.iter().zip(&found.balance_seen).filter(|(tier, seen)| tier.hosts > 1 && !**seen)
     {
         unknown.push(format!(
-"The trace cannot show how requests are balanced among {}'s hosts, so the most careful way that it allows is taken.",
+"The recording does not settle how requests are spread over {}'s hosts. Of the ways that fit it, the forecast takes the one that makes the longest queues.",
 tier.name
 ));
     }
     if !timeline.has_fine_stamps {
         unknown.push(
-            "Stamps in whole seconds do not show which requests overlapped, so the tiers are taken \
-             to share their cores, and no pool is looked for."
-                .into(),
+            "The log's times are in whole seconds, so it cannot show which requests overlapped. Cores are \
+             taken to be shared, and no pool is looked for. Log milliseconds to learn more."
+.into(),
         );
     }
     let mut slow = vec![Vec::new(); usages.len()];

@@ -19,7 +19,8 @@ const SHORT: [f64; 2] = [0.003, 0.01];
 const WIDER: [u32; 4] = [2, 3, 5, 8];
 /// A pool's size is moved to a better neighbour at most so many times.
 const POOL_MOVES: usize = 6;
-/// Only so many tiers, the busiest, are tried with another discipline.
+/// Only so many tiers, the busiest, are tried with another structure. Each try plays all tiers, so
+/// trying them all would cost the square of their number.
 const TRIED_TIERS: usize = 3;
 
 pub(super) struct Found {
@@ -33,6 +34,15 @@ pub(super) struct Found {
 
 pub(super) fn beats(rival: &Draft, holder: &Draft) -> bool {
     rival.distance < (1.0 - CLEARLY.0) * holder.distance - CLEARLY.1
+}
+
+/// The tiers that are tried, the busiest first, of those that are `eligible`.
+pub(super) fn busiest(bench: &Bench, eligible: impl Fn(usize) -> bool) -> Vec<usize> {
+    let busy = |tier: usize| crate::stats::mean(&bench.usages[tier].busy) / bench.usages[tier].full;
+    let mut tiers: Vec<usize> = (0..bench.usages.len()).filter(|&tier| eligible(tier)).collect();
+    tiers.sort_by(|&a, &b| busy(b).total_cmp(&busy(a)));
+    tiers.truncate(TRIED_TIERS);
+    tiers
 }
 
 fn settle_all(bench: &Bench, rivals: Vec<Draft>) -> Result<Vec<Draft>, Error> {
@@ -102,6 +112,10 @@ fn best_of<T>(
 /// The draft with each job's threads. They come before all else, since spells, another order or
 /// contention would stand in for them, and badly.
 pub(super) fn with_threads(bench: &Bench, mut draft: Draft) -> Result<Draft, Error> {
+    if bench.timeline.has_fine_stamps && draft.parts.tiers.iter().any(|tier| tier.job.is_some()) {
+        // A wrong balancer's miss would drown theirs.
+        draft = with_balance(bench, draft)?.0;
+    }
     for index in 0..draft.parts.tiers.len() {
         let job = draft.parts.tiers[index].job.filter(|_| bench.timeline.has_fine_stamps);
         let more = job.iter().flat_map(|job| WIDER.map(|times| times * job.threads));
@@ -117,10 +131,8 @@ pub(super) fn with_threads(bench: &Bench, mut draft: Draft) -> Result<Draft, Err
 /// only that one.
 fn with_balance(bench: &Bench, mut draft: Draft) -> Result<(Draft, Vec<bool>), Error> {
     let mut seen = vec![false; draft.parts.tiers.len()];
-    for (index, seen) in seen.iter_mut().enumerate() {
-        if !(2..=Tier::MAX_LEAST_BUSY).contains(&draft.parts.tiers[index].hosts) {
-            continue;
-        }
+    let several = |tier: usize| (2..=Tier::MAX_LEAST_BUSY).contains(&draft.parts.tiers[tier].hosts);
+    for index in busiest(bench, several) {
         let balanced = |balance| {
             let mut rival = draft.clone();
             rival.parts.tiers[index].balance = balance;
@@ -132,7 +144,7 @@ fn with_balance(bench: &Bench, mut draft: Draft) -> Result<(Draft, Vec<bool>), E
         )?;
         let Some(best) = nearest(rivals.clone()) else { continue };
         rivals.retain(|rival| !beats(&best, rival));
-        *seen = rivals.len() == 1;
+        seen[index] = rivals.len() == 1;
         draft = rivals.swap_remove(0);
     }
     Ok((draft, seen))
@@ -155,11 +167,7 @@ pub(super) fn choose(bench: &Bench, plainest: &Draft, seen: &Observations) -> Re
     let (plainest, balance_seen) = with_balance(bench, plainest)?;
     let plainest = &plainest;
     let mut draft = plainest.clone();
-    let busy =
-        |tier: &usize| crate::stats::mean(&bench.usages[*tier].busy) / bench.usages[*tier].full;
-    let mut tiers: Vec<usize> = (0..bench.usages.len()).collect();
-    tiers.sort_by(|a, b| busy(b).total_cmp(&busy(a)));
-    tiers.truncate(TRIED_TIERS);
+    let tiers = busiest(bench, |_| true);
     let serving = |from: &Draft, tier: usize, discipline: Discipline| {
         let mut rival = from.clone();
         rival.parts.tiers[tier].discipline = discipline;
@@ -208,11 +216,10 @@ pub(super) fn choose(bench: &Bench, plainest: &Draft, seen: &Observations) -> Re
 /// The draft with contention at one tier, if its requests are slower in a crowd than sharing
 /// explains, and its cost does not fall with load.
 pub(super) fn with_contention(bench: &Bench, draft: Draft, lines: &[Line]) -> Result<Draft, Error> {
-    let rises = |tier: &usize| {
-        lines[*tier].slope.0 > lines[*tier].slope.1 && bench.timeline.has_fine_stamps
-    };
-    let rivals =
-        (0..lines.len()).filter(rises).map(|tier| Draft { contended: Some(tier), ..draft.clone() });
+    let rises =
+        |tier: usize| lines[tier].slope.0 > lines[tier].slope.1 && bench.timeline.has_fine_stamps;
+    let contended = |tier| Draft { contended: Some(tier), ..draft.clone() };
+    let rivals = busiest(bench, rises).into_iter().map(contended);
     let rival = nearest(settle_all(bench, rivals.collect())?);
     Ok(rival.filter(|rival| beats(rival, &draft)).unwrap_or(draft))
 }

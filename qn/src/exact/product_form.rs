@@ -19,7 +19,7 @@ const MOST_CLOSED_WORK: f64 = 2e8;
 
 fn is_product_form(system: &System, index: usize) -> bool {
     let tier = &system.tiers[index];
-    let exponential = |class: &crate::Class| {
+    let exponential = |class: &crate::model::Class| {
         class.spread == Spread::Scv(1.0)
             && (class.demand[index] / tier.service.mean() - 1.0).abs() < 1e-9
     };
@@ -50,7 +50,7 @@ pub(crate) fn solve(
 
 /// From the mean time that a request spends at each tier.
 fn solution(system: &System, throughput: f64, stays: &[f64]) -> Solution {
-    let class = |class: &crate::Class| {
+    let class = |class: &crate::model::Class| {
         let tiers = system.tiers.iter().zip(stays).zip(&class.demand);
         let stays = tiers.map(|((tier, stay), demand)| match tier.discipline {
             Discipline::Fcfs if *demand > 0.0 => stay - tier.service.mean() + demand,

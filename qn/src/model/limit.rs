@@ -102,7 +102,7 @@ impl System {
     pub fn open_places(&self) -> Vec<Limit> {
         let mut waiting = self.unlimited_waits();
         waiting.sort_by(|a, b| (b.share * b.delay).total_cmp(&(a.share * a.delay)));
-        let several = self.classes.len() > 1 && !self.tiers.is_empty();
+        let several = self.classes.len() > 1;
         let own = waiting
             .iter()
             .take(MOST_WAITS)

@@ -7,7 +7,7 @@
 use super::effort::Effort;
 use crate::answer::{Options, Solution};
 use crate::basics::{Error, Z95};
-use crate::model::{Discipline, Load, Parts, Source, System, TierUncertainty};
+use crate::model::{Discipline, Limit, Load, Parts, Source, System, TierUncertainty};
 use rayon::prelude::*;
 
 /// The standard deviation of a request's cost, as a share, over a whole unit of utilization that
@@ -17,6 +17,9 @@ const UNSEEN_COST: f64 = 0.15;
 
 /// Of a delay from one day to the next. It moves a capacity only where it holds a worker.
 const DELAY_DRIFT: f64 = 0.03;
+/// Of the time for which a fitted limit inside a request is held. It stands in for something whose
+/// place and spread the log does not show, and that queues worse if it is uneven.
+const STAND_IN: f64 = 0.1;
 /// A pool that never filled may have any size from the fewest to a hundred times that, evenly in
 /// the logarithm. One in forty is then under this multiple of the fewest.
 const SMALL_POOL: f64 = 1.12;
@@ -88,7 +91,7 @@ impl System {
             alternatives.push((source, self.with_costs(&factors)?.changed(delayed)?));
         }
         let crowded = matches!(load, Load::Rate(_)) && self.crowds.is_some() && doubt.crowds > 0.0;
-        let bursty = |(tier, doubt): (&crate::Tier, &TierUncertainty)| {
+        let bursty = |(tier, doubt): (&crate::model::Tier, &TierUncertainty)| {
             (tier.service.order() > 1 || tier.wander.is_some()) && doubt.bursts > 0.0
         };
         if crowded || self.tiers.iter().zip(&doubt.tiers).any(bursty) {
@@ -120,8 +123,13 @@ impl System {
         }
         if let Some(fewest) = doubt.fewest_workers.filter(|_| self.workers.is_none()) {
             let workers = (SMALL_POOL * f64::from(fewest)).ceil() as u32;
-            let workers = Some(workers.min(crate::Network::MAX_USERS));
+            let workers = Some(workers.min(crate::model::Network::MAX_USERS));
             alternatives.push((Source::Pool, self.changed(|parts| parts.workers = workers)?));
+        }
+        if doubt.fitted.iter().any(|limit| *limit != Limit::Workers) {
+            let longer = (Z95 * STAND_IN).exp();
+            let slower = self.with_costs(&vec![longer; self.tiers.len()])?;
+            alternatives.push((Source::Pool, slower.changed(|parts| parts.scale_waits(longer))?));
         }
         // Queues make a limit tighter than its bound, so the tightest bound may not be the worst.
         for (unseen, _) in self.unseen_limits().into_iter().take(2) {
