@@ -82,6 +82,8 @@ pub struct Recording {
     pub tolerance: f64,
     /// What the paper's fit takes for the 95th percentile.
     pub percentile: Percentile,
+    /// The zone to tell times in, such as `Europe/Berlin`; `None` is UTC. It changes no reading.
+    pub shown_zone: Option<String>,
     /// Overrides of the guesses about a file, by its path as the sources give it.
     pub hints: BTreeMap<PathBuf, Hints>,
 }
@@ -103,6 +105,7 @@ impl Recording {
             to: None,
             tolerance,
             percentile,
+            shown_zone: None,
             hints: BTreeMap::new(),
         }
     }
@@ -223,7 +226,7 @@ impl Recording {
         let (outer, inner): (Vec<_>, _) =
             self.limits.iter().cloned().partition(|(limit, _)| *limit == Limit::Workers);
         let workers = outer.last().map(|(_, size)| *size).or(self.workers);
-        evidence.limits = inner;
+        (evidence.limits, evidence.zone) = (inner, self.shown_zone.clone());
         (evidence.think, evidence.users, evidence.workers) = (self.think, self.users, workers);
         (evidence.settings.tolerance, evidence.settings.percentile) =
             (self.tolerance, self.percentile);

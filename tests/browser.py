@@ -1,7 +1,7 @@
 """Drives reports in Chromium: at desktop and phone widths, without JavaScript, and in print.
 
 Fails on a console error, a network request, sideways overflow, plot labels that overlap or are
-cut off, a slider or a pointer that shows nothing, or a name that became markup.
+cut off, a control that shows nothing, a figure with two values, or a name that became markup.
 Usage: browser.py BURSTCAST [FOLDER], which keeps screenshots and PDFs in FOLDER.
 Needs playwright, and chromium on PATH.
 """
@@ -33,8 +33,10 @@ HOSTILE = [
 ]
 REPORTS = {
     "production": f"plan --tier front={BLOG}-sar.txt.gz#cpu0 --tier db={BLOG}-sar.txt.gz#cpu1"
-    f" --completions {BLOG}-access.log.gz --sla p95<400ms",
-    "hostile": f"solve hostile.toml --sla {shlex.quote(HOSTILE[1] + ':p95<1s')}",
+    f" --completions {BLOG}-access.log.gz --sla p95<400ms --sla /?s=:p95<2s --title Blog",
+    "hostile": f"solve hostile.toml --sla {shlex.quote(HOSTILE[1] + ':p95<1s')}"
+    f" --title {shlex.quote(HOSTILE[0])}",
+    "log-alone": f"plan --completions {BLOG}-access.log.gz --sla p95<400ms",
     "overloaded": "solve steady.toml --rate 50,150",
     "bursty": f"plan --tier front=storms-50/sar.txt#cpu0 --tier db=storms-50/sar.txt#cpu1 {SHOP}"
     " --measured storms-50/measured.csv",
@@ -71,6 +73,42 @@ LAYOUT_FAULTS = """() => {
 }"""
 
 
+# Each figure of a plot's stop, or of the slider's, is set against the table's row for that load.
+DISAGREEMENTS = """() => {
+  const faults = [];
+  const plain = text => text.replace(/[~\\s]/g, "");
+  const table = document.querySelector("#methods ~ .table table");
+  if (!table || !document.querySelector("#load")) return faults;
+  const rows = new Map([...table.tBodies[0].rows].map(row =>
+    [Number(row.cells[0].textContent), [...row.cells].map(cell => plain(cell.textContent))]));
+  const heads = [...table.tHead.rows[0].cells].map(cell => plain(cell.textContent));
+  const check = (load, name, value) => {
+    if (rows.has(load) && !rows.get(load).includes(plain(value)))
+      faults.push(`${name} is ${value} at ${load}, which the table lacks`);
+  };
+  const plot = document.querySelector("#explorer figure");
+  const ofAll = !plot.querySelector("h3").textContent.includes(" of ");
+  for (const stop of JSON.parse(plot.dataset.hover).stops) {
+    const own = stop.text.slice(1, 3).map(line => line.split(": "));
+    for (const [name, value] of ofAll && heads[0] === "req/s" ? own : [])
+      if (["forecast", "likely range"].includes(name)) check(stop.at, name, value);
+  }
+  for (const stop of document.querySelectorAll(".stop"))
+    for (const line of stop.querySelectorAll("p:not(.state)")) {
+      const [name, value] = [...line.children].map(part => part.textContent);
+      if (heads[0] === "users" && /served|average/.test(name))
+        check(Number(stop.dataset.at), name, value);
+    }
+  return faults;
+}"""
+
+TOUCH_FAULTS = """() => [...document.querySelectorAll(".table")].flatMap(box => {
+  box.scrollLeft = box.scrollWidth;
+  const left = box.querySelector("td").getBoundingClientRect().left;
+  return left < box.getBoundingClientRect().left - 1 ? ["a table's first column scrolls away"] : [];
+})"""
+
+
 def hostile_model() -> str:
     """A pool, a job, and tiers and classes with names that would be markup."""
     tiers = [json.dumps(name) for name in HOSTILE[:2]]
@@ -103,7 +141,36 @@ def control_faults(page: Page) -> list[str]:
         tip = figure.locator(".tip")
         if not (tip.is_visible() and any(letter.isdigit() for letter in tip.inner_text())):
             found.append(f"{figure.locator('h3').inner_text()} shows no values")
+        page.mouse.move(0, 0)
+        figure.press("ArrowRight")
+        if not tip.is_visible():
+            found.append(f"{figure.locator('h3').inner_text()} shows no values by keyboard")
+        figure.press("Escape")
     return found
+
+
+def touch_faults(browser: Browser, report: Path) -> list[str]:
+    """Taps a plot and then elsewhere, and scrolls each table, as on a phone."""
+    page = browser.new_page(viewport={"width": 360, "height": 740}, has_touch=True)
+    page.goto(report.as_uri())
+    page.locator("figure svg").first.tap()
+    opened = page.locator(".tip:visible").count()
+    page.locator("h1").tap()
+    found: list[str] = page.evaluate(TOUCH_FAULTS)
+    if opened != 1 or page.locator(".tip:visible").count():
+        found.append("a tap does not open a plot's values, or a tap elsewhere does not close them")
+    page.close()
+    return found
+
+
+def print_faults(browser: Browser, report: Path) -> list[str]:
+    """The decision must fit one sheet of A4 or of US Letter, within their margins."""
+    page = browser.new_page(viewport={"width": 680, "height": 940})
+    page.goto(report.as_uri())
+    page.emulate_media(media="print")
+    bottom = page.evaluate("document.querySelector('.decision')?.getBoundingClientRect().bottom")
+    page.close()
+    return ["the decision takes more than one printed page"] if (bottom or 0) > 940 else []
 
 
 def faults(browser: Browser, report: Path, width: int, pictures: Path) -> list[str]:
@@ -128,7 +195,7 @@ def faults(browser: Browser, report: Path, width: int, pictures: Path) -> list[s
     if plot and width > 1000 and plot["y"] + plot["height"] > 900:
         found.append("the first plot is not on the first screen")
     found += control_faults(page)
-    found += page.evaluate(LAYOUT_FAULTS)
+    found += page.evaluate(LAYOUT_FAULTS) + page.evaluate(DISAGREEMENTS)
     page.close()
 
     plain = browser.new_page(viewport={"width": width, "height": 900}, java_script_enabled=False)
@@ -163,6 +230,7 @@ def main(program: Path, keep: Path | None) -> int:
                 for width in (1280, 360)
                 for fault in faults(browser, report, width, pictures)
             ]
+            found += touch_faults(browser, report) + print_faults(browser, report)
             print(f"{name}: {'; '.join(found) or 'ok'}")
             failed += bool(found)
     print(f"browser: {len(REPORTS) - failed} passed, {failed} failed")

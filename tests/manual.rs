@@ -1,5 +1,6 @@
 //! Keeps the manual true. In each page, a `console` block's commands are run in order and must
-//! print what it shows, and a `sh` block's `burstcast` commands must succeed.
+//! print what it shows, and a `sh` block's `burstcast` commands must succeed. `snapshots.md` holds
+//! further output in the same way. `BURSTCAST_REWRITE=1` writes what is printed into the pages.
 #![cfg(unix)]
 
 use std::path::{Path, PathBuf};
@@ -21,7 +22,7 @@ const READERS_FILES: &[(&str, &str)] = &[
 fn pages() -> Vec<PathBuf> {
     let docs = std::fs::read_dir("docs").unwrap().map(|entry| entry.unwrap().path());
     docs.filter(|path| path.extension().is_some_and(|kind| kind == "md"))
-        .chain(["README.md".into()])
+        .chain(["README.md".into(), "tests/snapshots.md".into()])
         .collect()
 }
 
@@ -84,6 +85,7 @@ fn documented_commands_do_what_the_manual_shows() {
     let (mut checked, mut wrong) = (0, String::new());
     for page in pages() {
         let (folder, text) = (readers_folder(), std::fs::read_to_string(&page).unwrap());
+        let mut rewritten = text.clone();
         for (kind, block) in
             text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
         {
@@ -97,6 +99,8 @@ fn documented_commands_do_what_the_manual_shows() {
                     let (printed, failed) = shell(&command, folder.path());
                     if failed != shown.contains("error: ") || !same(&shown, &printed) {
                         wrong += &format!("{page:?}: {command} printed\n{printed}\n");
+                        let new = format!("{command}\n{printed}");
+                        rewritten = rewritten.replacen(step.trim_end(), new.trim_end(), 1);
                     }
                     checked += 1;
                 }
@@ -110,6 +114,9 @@ fn documented_commands_do_what_the_manual_shows() {
                     }
                 }
             }
+        }
+        if rewritten != text && std::env::var_os("BURSTCAST_REWRITE").is_some() {
+            std::fs::write(&page, rewritten).unwrap();
         }
     }
     assert!(wrong.is_empty(), "{wrong}");

@@ -20,15 +20,28 @@ fn the_example_answers_first_and_its_plots_go_with_it() {
     let printed = run_in(folder.path(), "example demo").out.replace("\\\n", "");
     let command = printed.lines().find_map(|line| line.strip_prefix("burstcast ")).unwrap();
     let run = run_in(folder.path(), command);
-    assert!(run.out.starts_with("About ") && run.out.contains("The backtest held"), "{}", run.out);
+    assert!(
+        run.out.starts_with("Plan for up to ") && run.out.contains("passed its test"),
+        "{}",
+        run.out
+    );
+    assert!(run.out.lines().count() <= 30, "{}", run.out);
     assert!(run.out.lines().all(|line| line.chars().count() <= 80), "{}", run.out);
 
     let out = folder.path().join("demo/report");
     let page = read_to_string(out.join("report.html")).unwrap();
-    let first_screen = page.split("</header>").next().unwrap();
-    for part in ["Headroom", "Backtest", "service level", "traced loads", "(now)", "At the limit"] {
+    let first_screen = page.split("<main>").nth(1).unwrap().split("</header>").next().unwrap();
+    for part in [
+        "Recorded on 23 December 2026",
+        "Your peak",
+        "add 1 core to front",
+        "growth",
+        "passed",
+        "The likely limit",
+    ] {
         assert!(first_screen.contains(part), "{part}");
     }
+    assert!(!first_screen.contains("demo/") && !first_screen.contains(" --"), "a path or a flag");
     assert!(page.contains("/?s=") && !page.contains("topic1x"), "a query's value is shown");
     // The site was measured to cross the level between 27 and 33.6 requests a second.
     let sized = run_in(folder.path(), "size demo/report/model.toml --sla 'p95<400ms' --json");

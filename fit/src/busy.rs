@@ -56,11 +56,23 @@ impl<'a> Trace<'a> {
 /// A length of time, for a sentence.
 pub(crate) fn span(seconds: f64) -> String {
     match seconds {
-        s if s >= 7200.0 => format!("{:.1} h", s / 3600.0),
-        s if s >= 180.0 => format!("{:.0} min", (s / 60.0).ceil()),
+        s if s >= 172_800.0 => format!("{:.0} days", s / 86_400.0),
+        s if s >= 7200.0 => format!("{:.0} hours", s / 3600.0),
+        s if s >= 180.0 => format!("{:.0} minutes", (s / 60.0).ceil()),
         s if s >= 10.0 => format!("{s:.0} s"),
         s if s >= 0.1 => format!("{} s", (s * 100.0).round() / 100.0),
         s => format!("{:.2} ms", s * 1e3),
+    }
+}
+
+/// The advice to record for so many `seconds`, unless nobody would.
+pub(crate) fn record_for(seconds: f64) -> String {
+    match seconds > 14.0 * 86_400.0 {
+        true => {
+            "They are too rare to learn from any recording. Find their cause, or run a load test."
+                .into()
+        }
+        false => format!("Record for {} or more.", span(seconds)),
     }
 }
 
@@ -90,7 +102,8 @@ impl<'a> Busy<'a> {
             |utilization: &f64| ((utilization - background) / (1.0 - background)).max(0.0) * full;
         let time: Vec<f64> = trace.utilization.iter().map(busy).collect();
         if time.iter().filter(|time| **time > 0.0).count() < FEWEST_SAMPLES / 5 {
-            let cause = if background > 0.0 { "above its background load" } else { "in the trace" };
+            let cause =
+                if background > 0.0 { "above its background load" } else { "in the recording" };
             return Err(Error::Unusable(format!(
                 "tier \"{}\" is never or hardly ever busy {cause}, so it has no service time to measure. \
                  Check that the series is the right host and core, record under more load, or leave the tier out.",

@@ -238,7 +238,7 @@ impl Sampling {
         self.completions.iter_mut().for_each(|count| *count /= visits);
         let (name, first) = (&self.name, &first.name);
         Some(Concern::Visits.warn(
-            format!("{name} completes {visits:.2} requests for each of {first}'s, so its service time is the work for that many."),
+            format!("{name} completes {visits:.2} requests for each of {first}'s, so its cost is counted for that many."),
             "If the two should be equal, check --completions.",
         ))
     }

@@ -52,7 +52,7 @@ pub fn switching(traces: &[Trace]) -> Switching {
     let warning = (taking_turns.count() > 1).then(|| {
         let parts: Vec<String> = traces.iter().zip(&shares).map(|(t, share)| format!("{} {:.0}%", t.name, 100.0 * share)).collect();
         Concern::BottleneckSwitch.warn(format!("The tiers take turns at being the busiest: {} of the time.", parts.join(", ")),
-            "Throughput will level off before any of them looks full, so plan by the burst-aware forecast.",
+            "The system will therefore give way before any of them looks full. The forecast allows for that.",
         )
     });
     Switching { busiest, shares, warning }

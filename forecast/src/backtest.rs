@@ -174,7 +174,7 @@ pub(crate) fn check_own(model: &mut Model, busy: &Busy) -> Result<(), Error> {
     widen(model, p95, seen)?;
     let said = p95.map_or("an overload".into(), |p95| format!("a p95 of {:.0} ms", 1e3 * p95));
     model.basis.warnings.push(Concern::SelfCheck.warn(
-        format!("At the trace's own {rate:.1} requests a second the model gives {said}, but the trace had a p95 of {:.0} ms.", 1e3 * seen),
+        format!("The model does not match the recording. At its {rate:.1} requests a second the model gives {said}, but the p95 was {:.0} ms.", 1e3 * seen),
         "Check --servers and --workers, and whether a tier is missing.",
     ));
     Ok(())
@@ -214,11 +214,11 @@ impl Quiet {
             return Ok(());
         }
         widen(model, p95, seen)?;
-        let said = p95.map_or("that the busy part could not be carried".into(), |p95| {
+        let said = p95.map_or("that the busy part would overload the system".into(), |p95| {
             format!("that the busy part's p95 would be {:.0} ms", 1e3 * p95)
         });
         model.basis.warnings.push(Concern::Backtest.warn(
-            format!("Fitted to the trace's quiet part, the model said {said}; it was {:.0} ms. The ranges are widened for that.", 1e3 * seen),
+            format!("The forecast failed its test. From the quiet part of the recording alone, it said {said}. In fact the p95 there was {:.0} ms. The ranges are widened for that.", 1e3 * seen),
             match p95.is_none_or(|p95| p95 > seen) {
                 true => "The forecast may be too gloomy, as when requests get cheaper under load; confirm it with a load test.",
                 false => "Something changes with load that the quiet part does not show: look for a limit, a lock or a dependency.",

@@ -75,6 +75,8 @@ pub struct Evidence {
     pub limits: Vec<(Limit, u32)>,
     /// For the fit to counts; each tier has its own background.
     pub settings: Settings,
+    /// The zone to tell times in, such as `Europe/Berlin` or `+01:00`; else UTC.
+    pub zone: Option<String>,
     /// The series that were read.
     pub inputs: Vec<Input>,
     /// Guesses and repairs that were made in reading.
@@ -165,7 +167,7 @@ impl Log {
         let warning = (share > MANY_FAILURES).then(|| {
             Concern::Failures.warn(
                 format!("{count} ({:.1}%). Failures often cost less than answers, so the forecast may be too hopeful.", 100.0 * share),
-                "Choose a time with fewer, or expect less.",
+                "Record a time with fewer failures, or expect less capacity.",
             )
         });
         (format!("{count}."), warning)

@@ -124,7 +124,7 @@ fn short_log(evidence: &Evidence) -> Option<Warning> {
         evidence.logged(log).iter().map(|time| time.end - time.start).sum::<f64>() / kept.min(1.0);
     (seconds < SHORT_LOG).then(|| {
         Concern::ShortTrace.warn(
-            format!("The trace covers only {seconds:.0} s, so rarer bursts may be missing from it altogether."),
+            format!("The recording covers only {seconds:.0} s, so a slowdown that comes less often may be missing from it."),
             "Record for half an hour or more.",
         )
     })
@@ -193,7 +193,7 @@ impl Model {
         let basis = &mut model.basis;
         let (rate, seconds) = first.busiest(FIVE_MINUTES);
         basis.busiest = Some(Busiest { rate, seconds });
-        model.traffic = crate::traffic::Traffic::of(&first, seconds);
+        model.traffic = crate::traffic::Traffic::of(&first, seconds, evidence.zone.clone());
         basis.inputs.clone_from(&evidence.inputs);
         basis.notes.extend(evidence.notes.iter().cloned());
         basis.warnings.extend(evidence.warnings.iter().cloned());
@@ -222,7 +222,7 @@ impl Model {
                          serve in order. Log them in microseconds, or leave static files out."
                             .into()
                     }
-                    None => "Without each request's duration, the trace cannot show delays, sharing, a pool or \
+                    None => "Without each request's duration, the recording cannot show delays, sharing, a pool or \
                              the spread of the work. Each tier is taken to serve in order."
                         .into(),
                 });
@@ -254,7 +254,7 @@ impl Model {
             if fine { 0.0 } else { log.stamp_step },
         );
         self.basis.warnings.extend(paced.map(|_| Concern::Paced.warn(
-"The trace's requests came more regularly than by chance, as a load generator paces them. Real ones do not, so the forecast is for random arrivals, and its times are longer than the trace's.",
+"The recording's requests came more regularly than by chance, as a load generator paces them. Real ones do not, so the forecast is for random arrivals, and its times are longer than the recording's.",
 "To forecast another paced test, give --arrivals logged.",
 )));
         self.change_doubt(|doubt| doubt.paced = paced)

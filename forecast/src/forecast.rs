@@ -1,6 +1,6 @@
 //! Every method's answer at each load.
 
-use crate::{Error, Forecast, Measured, Model, Point, SizeQuestion};
+use crate::{Error, Forecast, Measured, Model, Point, SizeQuestion, Sizing};
 use burstcast_qn::{Load, LoadKind, Network, Options, Simulation, Solution, System};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -256,6 +256,7 @@ impl Model {
             return self.with_load_test(measured.collect())?.forecast(&rest, advance);
         }
         let mut forecast = self.basis.clone();
+        forecast.recorded = self.traffic.recorded();
         let sizing_share =
             question.size.as_ref().map_or(0.0, |size| if size.remedies { 0.5 } else { 0.3 });
         let size = |size: &SizeQuestion| {
@@ -283,14 +284,30 @@ impl Model {
         forecast.warnings.extend(unseen.map(|unseen| unseen.warning()));
         let mut for_plots = options.clone();
         for_plots.deadline = None;
-        let bounded = forecast.capacity.as_ref().and_then(|sizing| sizing.sla.percentile());
-        for_plots.percentiles.retain(|level| *level == 95.0 || Some(*level) == bounded);
+        let targets = forecast.capacity.as_ref().map(Sizing::targets).unwrap_or_default();
+        let bounded =
+            |level: f64| targets.iter().any(|each| each.level.percentile() == Some(level));
+        for_plots.percentiles.retain(|level| *level == 95.0 || bounded(*level));
         if question.plots {
             let quoted = self.quoted(&loads, forecast.now(kind), kind.of(capacity));
             let filling = self.filling(&loads, &quoted, kind, capacity);
             let between = Purpose::Plotted(loads.len());
             forecast.filling = self.points(&filling, &for_plots, between, &|| ())?;
             forecast.filling.extend(self.points(&quoted, &for_plots, Purpose::Quoted, &|| ())?);
+        }
+        let within = forecast.filling.iter_mut().filter(|point| point.load.amount() <= capacity);
+        for point in within {
+            let planned = point.corrected.as_mut().unwrap_or(&mut point.burst);
+            targets.iter().for_each(|target| target.confine(planned));
+            // The report quotes this point, so the levels' times there are its own.
+            if let Some(sizing) =
+                forecast.capacity.as_mut().filter(|all| all.burst.load == point.load)
+            {
+                let times = sizing.sla_times.iter_mut().zip(&targets);
+                times.for_each(|(time, target)| {
+                    *time = target.time(planned).min(target.level.limit())
+                });
+            }
         }
         let heaviest =
             forecast.points.iter().rev().find(|point| point.planned().largest_doubt.is_some());

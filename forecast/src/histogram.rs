@@ -115,7 +115,7 @@ impl Evidence {
         let whole = histogram.totals(&burstcast_fit::recorded(&self.tiers));
         if whole.count() <= 0.0 {
             return Err(crate::Error::Input(
-                "the latency histogram has no request in the time of the trace; give one of the \
+                "the latency histogram has no request in the time of the recording; give one of the \
                  same period"
                     .into(),
             ));

@@ -34,8 +34,8 @@ pub use histogram::Histogram;
 pub use model::Model;
 pub use results::{
     Backtest, Busiest, ClassResult, Costliest, Forecast, Gate, GivesWay, Input, Levels, Measured,
-    MeasuredMiss, Observed, OperationResult, Paper, Point, SelfCheck, ServiceResult, Sizing,
-    TierResult, Timeline, Trust, UnseenLimit,
+    MeasuredMiss, Observed, OperationResult, Paper, Point, Recorded, SelfCheck, ServiceResult,
+    Sizing, TierResult, Timeline, Trust, UnseenLimit,
 };
 pub use sizing::SizeQuestion;
 

@@ -40,10 +40,10 @@ fn disagreement(errors: &[(Load, usize, f64)]) -> Option<Warning> {
     let alike = if load.users() > 0 { "think time and requests" } else { "mix of requests" };
     Some(Concern::LoadTest.warn(
         format!(
-            "From the trace alone, the {figure} at {load} is {:.0}% {side} the load test's.",
+            "Without the load test, the {figure} at {load} would have been forecast {:.0}% {side} what the test measured.",
             100.0 * error.abs()
         ),
-        format!("The verdict is corrected by the test; check that both had the same {alike}."),
+        format!("The forecast is corrected for that. Check that the test and the recording had the same {alike}."),
     ))
 }
 
@@ -63,7 +63,7 @@ impl Model {
         model.basis.warnings.extend(warning);
         let found = model.system.workers.filter(|_| uncorrected.workers.is_none());
         model.basis.unknown.extend(found.map(|workers| {
-            format!("The load test is best met with a pool of about {workers} workers, so the verdict has one; --workers sets its size.")
+            format!("The load test is best explained by something that serves about {workers} requests at once, so the forecast has such a limit. If it is a pool, --workers sets its size.")
         }));
         let times: Vec<f64> =
             left.iter().filter(|error| error.1 > 0).map(|error| error.2.powi(2)).collect();

@@ -1,14 +1,16 @@
-//! What in a trace is no steady service: overloads, and requests that took far too long.
+//! What in a trace is no steady service: overloads, nightly jobs, and requests that took far too long.
 
-use crate::{Evidence, Log};
-use burstcast_fit::Sampling;
+use crate::evidence::overlaps;
+use crate::{Evidence, Log, Recorded};
 use burstcast_fit::learn::Entry;
-use burstcast_qn::Concern;
+use burstcast_fit::{Sampling, daily_work};
+use burstcast_qn::{Concern, Severity};
 use std::ops::Range;
 
 /// Arrivals past a tier's ceiling for this many seconds are an overload, and no steady load.
 const OVERLOAD: f64 = 30.0;
 const FULL: f64 = 0.85;
+const DAY: f64 = 86_400.0;
 /// More of them than this are the system's usual crowds.
 const FEW_OVERLOADS: usize = 5;
 /// So is a run of this many requests of which this share more fail than usually do.
@@ -101,11 +103,52 @@ impl Log {
     }
 }
 
+/// Whether a time lies in none of the `times`, which are in order.
+fn is_outside(times: &[Range<f64>], time: f64) -> bool {
+    times.get(times.partition_point(|each| each.end <= time)).is_none_or(|next| time < next.start)
+}
+
 impl Evidence {
-    /// The same without its overloads and its outliers, and with a word on each.
+    fn leave_out(&mut self, times: &[Range<f64>]) {
+        let edges = times.iter().flat_map(|time| [time.start, time.end]);
+        let edges: Vec<f64> = [f64::MIN].into_iter().chain(edges).chain([f64::MAX]).collect();
+        let between: Vec<Range<f64>> = edges.chunks(2).map(|pair| pair[0]..pair[1]).collect();
+        self.tiers.iter_mut().for_each(|tier| tier.keep(&between));
+        if let Some(log) = &mut self.log {
+            log.requests.retain(|request| is_outside(times, request.end));
+            log.stretches = overlaps(&log.stretches, &between);
+        }
+    }
+
+    /// A job that runs only while few requests come says nothing of the peak.
+    fn leave_out_nightly_work(&mut self, tier: usize) {
+        let (Sampling { name, interval, .. }, span) = (&self.tiers[tier], self.tiers[tier].span());
+        let Some((time, share)) = daily_work(&self.tiers[tier]) else { return };
+        let days = (span.start / DAY) as i64 - 1..=(span.end / DAY) as i64;
+        let on = |day: i64| {
+            day as f64 * DAY + time.start - interval..day as f64 * DAY + time.end + interval
+        };
+        let clock = Recorded { start: span.start, zone: self.zone.clone(), ..Recorded::default() };
+        let at = clock.when(on(*days.start() + 1).start + interval, " at about %H:%M %Z");
+        let mut note = Concern::Periodic.warn(
+            format!(
+                "Every day{}, for about {:.0} minutes, {:.0}% of {name} is busy with work that no request explains, such as a backup. Few requests come then, so that time is left out of the forecast and of the plots.",
+                at.unwrap_or_default(),
+                (time.end - time.start) / 60.0,
+                100.0 * share
+            ),
+            "If that work could ever meet the peak, expect less capacity then.",
+        );
+        note.severity = Severity::Note;
+        self.warnings.push(note);
+        self.leave_out(&Vec::from_iter(days.map(on)));
+    }
+
+    /// The same without its overloads, its nightly work and its outliers, and with a word on each.
     pub(crate) fn steady_part(&self) -> Self {
         let mut steady = self.clone();
-        let Some(log) = &mut steady.log else { return steady };
+        (0..self.tiers.len()).for_each(|tier| steady.leave_out_nightly_work(tier));
+        let Some(log) = &steady.log else { return steady };
         let mut overloads = failing(&log.requests);
         overloads.extend(
             (!self.is_closed())
@@ -114,14 +157,11 @@ impl Evidence {
                 .flatten(),
         );
         let overloads = joined(overloads);
-        let edges = || overloads.iter().flat_map(|time| [time.start, time.end]);
-        let edges: Vec<f64> =
-            [f64::NEG_INFINITY].into_iter().chain(edges()).chain([f64::INFINITY]).collect();
-        let between: Vec<Range<f64>> = edges.chunks(2).map(|pair| pair[0]..pair[1]).collect();
-        let is_kept = |request: &Entry| edges.partition_point(|edge| *edge <= request.end) % 2 == 1;
         if !overloads.is_empty() {
             let seconds: f64 = overloads.iter().map(|time| time.end - time.start - OVERLOAD).sum();
-            let cut = log.requests.iter().filter(|request| is_kept(request)).count() >= FEWEST_LEFT;
+            let cut =
+                log.requests.iter().filter(|request| is_outside(&overloads, request.end)).count()
+                    >= FEWEST_LEFT;
             let fate = if cut {
                 "That time is left out of the costs and of the peak."
             } else {
@@ -132,15 +172,13 @@ impl Evidence {
                 "The forecast is for a steady load; `burstcast scenario` shows whether a spike is survived.",
             );
             if cut {
-                log.requests.retain(is_kept);
-                log.stretches = crate::evidence::overlaps(&log.stretches, &between);
-                steady.tiers.iter_mut().for_each(|tier| tier.keep(&between));
+                steady.leave_out(&overloads);
             } else {
-                warning.severity = burstcast_qn::Severity::Grave;
+                warning.severity = Severity::Grave;
             }
             steady.warnings.push(warning);
         }
-        if let count @ 1.. = log.tame_outliers() {
+        if let Some(count @ 1..) = steady.log.as_mut().map(Log::tame_outliers) {
             steady.notes.push(format!("Time-outs, and lone requests that took ten times as long as nearly any other, are counted at their class's usual time. There were {count}."));
         }
         steady

@@ -53,7 +53,7 @@ pub(crate) fn with_load(
     };
     let mut model = Model::from(thinking(&system, think_time)?);
     if let Some(users) = average.filter(|_| think.is_none()) {
-        model.basis.notes.push(format!("The think time, {think_time:.3} s, is derived from the trace's load of {users:.0}; --think overrides it."));
+        model.basis.notes.push(format!("The think time, {think_time:.3} s, is derived from the recording's load of {users:.0}; --think overrides it."));
     }
 
     // By Little's law; a load that is known to vary has no one number of users.
@@ -73,14 +73,16 @@ pub(crate) fn disagreement(
     SelfCheck { users_derived, measured, burst, .. }: &SelfCheck,
 ) -> Option<Warning> {
     let warn = |cause: String, remedy| {
-        Some(
-            Concern::SelfCheck
-                .warn(format!("At the trace's own load the model gives {cause}."), remedy),
-        )
+        Some(Concern::SelfCheck.warn(
+            format!(
+                "The model does not match the recording. At the recorded load it gives {cause}."
+            ),
+            remedy,
+        ))
     };
     if !users_derived && (burst.throughput / measured.throughput - 1.0).abs() > THROUGHPUT_SLACK {
         let cause = format!(
-            "{:.1} requests a second, but the trace had {:.1}",
+            "{:.1} requests a second, but the recording had {:.1}",
             burst.throughput, measured.throughput
         );
         return warn(
@@ -99,7 +101,7 @@ pub(crate) fn disagreement(
         Some((figure, model, seen))
     })?;
     let cause =
-        format!("a {figure} of {:.1} ms, but the trace had {:.1} ms", 1e3 * model, 1e3 * seen);
+        format!("a {figure} of {:.1} ms, but the recording had {:.1} ms", 1e3 * model, 1e3 * seen);
     let remedy = if seen > model {
         "Expect fewer users than forecast. Some requests may be far heavier than the rest, or wait for a disk, a lock or a network that is no tier here."
     } else {

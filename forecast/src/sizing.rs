@@ -107,6 +107,10 @@ fn gives_way(system: &System, burst: &Solution, mva: &Solution) -> Option<GivesW
         limit.service =
             owner.or(first.map(|it| it.service)).map(|at| graph.services[at].name.clone());
     }
+    let fullest = system.tiers.iter().zip(&burst.utilization).max_by(|a, b| a.1.total_cmp(b.1));
+    limit.busier = fullest
+        .filter(|(_, busy)| **busy > limit.utilization + 0.02)
+        .map(|(tier, busy)| (tier.name.clone(), *busy));
     let costliest = match &limit.limit {
         None => system.costliest(Some(index)),
         Some(Limit::Workers) => system.costliest(None),
@@ -265,14 +269,16 @@ impl Model {
             let burst = at(system, sizer.options())?;
             let Target { level, class, .. } = sizer.tightest(&burst).clone();
             (sizing.sla, sizing.sla_class) = (level, class);
+            let time = |target: &Target| target.time(&burst).min(target.level.limit());
+            sizing.sla_times = targets.iter().filter(|_| targets.len() > 1).map(time).collect();
             sizing.gives_way = gives_way(system, &burst, &at(&means, &Options::default())?);
             sizing.unseen_limit = self.unseen_limit(burst.throughput);
             sizing.trust = self.trust(load, burst.throughput, sizing.burst.largest_doubt);
             sizing.headroom = sizing.busiest.map(|busiest| burst.throughput / busiest.rate);
         }
         sizing.slas = if targets.len() > 1 { targets } else { Vec::new() };
+        let safe = sizing.cautious();
         if let Some(gate) = &mut sizing.gate {
-            let safe = sizing.burst.interval().map_or(sizing.burst.load, |[low, _]| low);
             gate.by_caution = gate.meets && question.cautious && gate.load > safe;
             let misses = gate.target.as_ref().is_some_and(|t| gate.time >= t.level.limit());
             if cheapest.is_none() && (gate.by_caution || (!gate.meets && misses)) {

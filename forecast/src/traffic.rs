@@ -1,6 +1,6 @@
 //! The load that a system has today: its peak, and the shape of its busiest day.
 
-use crate::{Busiest, Error, Model};
+use crate::{Busiest, Error, Model, Recorded};
 use burstcast_fit::Sampling;
 use burstcast_qn::Load;
 use burstcast_qn::scenario::Scenario;
@@ -14,8 +14,12 @@ const DAY: f64 = 86_400.0;
 pub(crate) struct Traffic {
     /// A peak that the user has stated, in place of the trace's.
     pub(crate) peak: Option<f64>,
-    /// When the trace ended, in epoch seconds.
+    /// When the trace began, had its peak and ended, in epoch seconds.
+    began: Option<f64>,
+    peaked: Option<f64>,
     pub(crate) ended: Option<f64>,
+    /// The zone to show those in.
+    zone: Option<String>,
     /// The rates of the day round the peak, each over `step` seconds. Gaps are left out.
     step: Option<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -24,7 +28,7 @@ pub(crate) struct Traffic {
 
 impl Traffic {
     /// A step is about `seconds` long.
-    pub(crate) fn of(trace: &Sampling, seconds: f64) -> Self {
+    pub(crate) fn of(trace: &Sampling, seconds: f64, zone: Option<String>) -> Self {
         let samples = (seconds / trace.interval).round().max(1.0) as usize;
         let step = samples as f64 * trace.interval;
         let counts = trace.completions.chunks_exact(samples);
@@ -34,17 +38,24 @@ impl Traffic {
         let first = top.saturating_sub(length / 2).min(rates.len() - length);
         let short = |rate: &f64| format!("{rate:.3e}").parse().unwrap_or(*rate);
         let day = rates[first..first + length].iter().map(short).collect();
-        Self { peak: None, ended: Some(trace.span().end.round()), step: Some(step), day }
+        let [began, ended] = [trace.span().start, trace.span().end].map(|at| Some(at.round()));
+        let peaked = trace.start.get(top * samples + samples / 2).map(|at| at.round());
+        Self { peak: None, began, peaked, ended, zone, step: Some(step), day }
+    }
+
+    pub(crate) fn recorded(&self) -> Option<Recorded> {
+        let (peak, zone) = (self.peaked.filter(|_| self.peak.is_none()), self.zone.clone());
+        Some(Recorded { start: self.began?, end: self.ended?, peak, zone })
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
         let rates = 0.0..=Load::MAX_RATE;
         let sound = self.peak.is_none_or(|peak| peak > 0.0 && rates.contains(&peak))
-            && self.ended.is_none_or(|time| (0.0..1e11).contains(&time))
+            && [self.began, self.peaked, self.ended].iter().flatten().all(|at| at.abs() < 1e11)
             && self.day.iter().all(|rate| rates.contains(rate))
             && (self.day.is_empty() || self.step.is_some_and(|step| step > 0.0));
-        let rule = "the peak and the day are requests a second, the step is seconds, and `ended` \
-                    is epoch seconds";
+        let rule = "the peak and the day are requests a second, the step is seconds, and the times \
+                    are epoch seconds";
         if sound { Ok(()) } else { Err(Error::Input(rule.into())) }
     }
 }

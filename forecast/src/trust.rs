@@ -50,7 +50,7 @@ pub(crate) fn roughness(points: &[Point]) -> Option<Warning> {
         let [low, high] = burst.sampling_response_time_interval.or(burst.response_time_interval)?;
         let cause = match burst.solver {
             Solution::SCALED if high > ROUGH * low => format!(
-                "At {load} the system is too large to simulate in full, and so near its knee that the mean response time \
+                "At {load} the system is too large to simulate in full, and so near its limit that the mean response time \
                  may be anywhere from {low:.3} to {high:.3} s. The throughput is sound."
             ),
             Solution::SHORTENED => format!(
@@ -101,7 +101,7 @@ impl UnseenLimit {
         };
         let ceiling = Load::Rate(rounded(*ceiling));
         Concern::UnseenLimit.warn(
-            format!("The trace shows only that {limit} takes at least {fewest} at once. If that is all it takes, no more than {ceiling} get through."),
+            format!("The recording shows only that {limit} can serve {fewest} at once. If that is the most it can serve, no more than {ceiling} get through."),
             match self.log_alone {
                 true => "To learn how much more there is, record each host's CPU with `sar 1` beside the log, and give those files with --tier.".into(),
                 false => format!("If you know its limit, give it with {flag}; if it has none, give a large number."),

@@ -31,7 +31,7 @@ fn ranked(forecast: &Forecast) -> Vec<&ClassResult> {
 }
 
 fn add_shares(table: &mut Table, forecast: &Forecast, classes: &[&ClassResult], tiers: usize) {
-    table.shares(&["of the", "requests"], classes, |class| class.share);
+    table.shares(&["share of", "requests"], classes, |class| class.share);
     // Of more tiers than fit, the one that gives way is shown.
     let weakest = forecast.capacity.as_ref().and_then(|sizing| sizing.gives_way.as_ref());
     let mut all = Vec::from_iter(forecast.tiers.iter().enumerate());
@@ -39,7 +39,7 @@ fn add_shares(table: &mut Table, forecast: &Forecast, classes: &[&ClassResult], 
         forecast.tiers.len() > tiers && weakest.is_none_or(|it| it.tier != tier.name)
     });
     for (index, tier) in all.into_iter().take(tiers) {
-        table.shares(&["of", &tier.name], classes, |class| share_of(forecast, class, index));
+        table.shares(&["work at", &tier.name], classes, |class| share_of(forecast, class, index));
     }
 }
 
@@ -52,7 +52,7 @@ fn add_times(table: &mut Table, classes: &[&ClassResult], point: &Point, when: &
 
 fn named(classes: &[&ClassResult], name: fn(&str) -> String) -> Table {
     let mut table = Table::new(1);
-    table.each(&["class"], classes, |class| name(&class.name));
+    table.each(&["kind of request"], classes, |class| name(&class.name));
     table
 }
 
@@ -98,7 +98,8 @@ pub(crate) fn times(
     let classes = ranked(forecast);
     let mut table = named(&classes, str::to_owned);
     table.each(&["mean", "alone"], &classes, |class| time(class.alone));
-    let mut note = "All are the model's.".to_owned();
+    let mut note =
+        "These are the model's figures. Alone means with no other request present.".to_owned();
     for (point, when, name) in [(now, "now", "Now"), (limit, "at limit", "The limit")] {
         let Some(point) = point else { continue };
         add_times(&mut table, &classes, point, when);
@@ -116,7 +117,7 @@ pub(crate) fn replayed(replay: &Comparison) -> Table {
     let classes = replay.classes.iter().filter(|_| replay.classes.len() > 1);
     rows.extend(classes.map(|class| (class.name.as_str(), class.measured, class.modelled)));
     let mut table = Table::new(1);
-    table.each(&["class"], &rows, |row| row.0.into());
+    table.each(&["kind of request"], &rows, |row| row.0.into());
     table.each(&["mean", "measured"], &rows, |row| logged(row.1.response_time));
     table.each(&["mean", "model"], &rows, |row| logged(row.2.response_time));
     table.each(&["p95", "measured"], &rows, |row| logged(row.1.p95));

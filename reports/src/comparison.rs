@@ -85,9 +85,7 @@ match (found.passes, worse * difference.change > most? + 1e-9, difference.beyond
 
 /// What a user would feel: the load that is still safe, and the time at today's peak.
 fn effects(found: &Comparison) -> impl Iterator<Item = String> {
-    let low = |sizing: &Sizing| {
-        roughly(sizing.burst.interval().map_or(sizing.burst.load, |[low, _]| low))
-    };
+    let low = |sizing: &Sizing| roughly(sizing.cautious());
     let wait = found.low_end.map(|_| {
 format!("Requests wait longer outside the monitored machines, for something that may have a limit. The load to plan by went from {} to {}.", low(&found.old).figure(), low(&found.new))
 });
@@ -185,13 +183,13 @@ fn points(found: &Comparison, quote: Quote) -> Vec<String> {
         found
             .capacity
             .and_then(noise)
-            .map(|noise| format!("Noise alone can move the capacity by {noise}, so these traces could not have shown a smaller change.")),
+            .map(|noise| format!("Noise alone can move the capacity by {noise}, so these recordings could not have shown a smaller change.")),
     );
     let costs = [
         findings(&found.operations, |cost| finding(cost, ["Operation", "a call"], quote)),
         findings(&found.calls, |cost| call_finding(cost, quote)),
-        findings(&found.tiers, |cost| finding(cost, ["Tier", "a request"], quote)),
-        findings(&found.classes, |cost| finding(cost, ["Class", "alone"], quote)),
+        findings(&found.tiers, |cost| finding(cost, ["Tier", "of work a request"], quote)),
+        findings(&found.classes, |cost| finding(cost, ["A request to", "when it is alone"], quote)),
     ]
     .concat();
     if costs.is_empty() {

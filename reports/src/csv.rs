@@ -38,7 +38,7 @@ pub(crate) fn forecast(forecast: &Forecast) -> String {
     let classes = harmless(forecast.classes.iter().map(|class| class.name.as_str()));
     let names = harmless(forecast.tiers.iter().map(|tier| tier.name.as_str()));
     for method in METHODS {
-        let prefix = method.name.to_lowercase();
+        let prefix = method.key;
         add(format!("{prefix}_solver"), &|point| Some((method.pick)(point)?.solver.into()));
         let mut figure = |name: &str, value: &dyn Fn(&Solution) -> Option<f64>| {
             add(format!("{prefix}_{name}"), &|point| {

@@ -43,7 +43,11 @@ fn source(forecast: &Forecast) -> Node {
             let think = round_time(forecast.think);
             ("Users", format!("Each waits for a reply, then thinks for {think}."), None)
         }
-        _ => ("Requests", "They come regardless of the replies.".into(), learned::crowds(forecast)),
+        _ => (
+            "Requests",
+            "They keep coming, however slow the replies get.".into(),
+            learned::crowds(forecast),
+        ),
     };
     Node { name: name.into(), lines: vec![line], traits: Vec::from_iter(crowds), ..Node::default() }
 }
@@ -76,7 +80,10 @@ pub(crate) fn diagram(forecast: &Forecast) -> Diagram {
     };
     let elsewhere = learned::delay(forecast).map(|delay| Node {
         name: "Elsewhere".into(),
-        lines: vec![format!("{} a request, waiting for something that is no tier", time(delay))],
+        lines: vec![format!(
+            "An average request spends {} outside the monitored machines.",
+            time(delay)
+        )],
         ..Node::default()
     });
     let pool = forecast.workers.map(|workers| Node {

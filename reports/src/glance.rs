@@ -1,10 +1,10 @@
 //! The few figures that the report opens with.
 
-use crate::trust;
-use crate::units::{count, rate, roughly};
-use crate::verdict;
-use burstcast_forecast::{Forecast, Point, Sizing};
-use burstcast_qn::sizing::{ServiceLevel, Target};
+use crate::tables::instruction;
+use crate::units::{count, percent, roughly};
+use crate::{planning, trust, verdict};
+use burstcast_forecast::{Forecast, Point, Recorded, Sizing};
+use burstcast_qn::sizing::ServiceLevel;
 use burstcast_qn::{Load, LoadKind, Solution};
 use serde::Serialize;
 
@@ -21,11 +21,6 @@ pub(crate) struct Tile {
 /// Such as "p95".
 pub(crate) fn figure_name(level: ServiceLevel) -> String {
     level.percentile().map_or("mean".into(), |percentile| format!("p{percentile}"))
-}
-
-/// The level that sets the capacity.
-pub(crate) fn target(sizing: &Sizing) -> Target {
-    sizing.sla_class.as_ref().map_or(sizing.sla.into(), |class| Target::of_class(class, sizing.sla))
 }
 
 /// The range of the figure that `level` bounds, where the system is in doubt.
@@ -51,91 +46,152 @@ pub(crate) fn limit(forecast: &Forecast) -> Option<&Point> {
     point_at(forecast, capacity.load).filter(|_| capacity.is_found())
 }
 
-fn headroom(forecast: &Forecast) -> Option<Tile> {
-    let sizing = forecast.capacity.as_ref()?;
-    let (factor, peak) = sizing.headroom.zip(sizing.busiest)?;
-    let now = forecast.now(forecast.kind());
-    let cautious = sizing.burst.interval().map(|[low, _]| low);
-    if let Some(low) = cautious.filter(|_| sizing.unseen_limit.is_some()) {
-        let proven = factor * low.amount() / sizing.burst.load.amount();
-        let detail = format!(
-            "{} ({} req/s) is all that the trace supports.",
-            verdict::busiest(peak),
-            rate(peak.rate)
-        );
-        return Some(Tile {
-            label: "Headroom",
-            value: verdict::times(proven),
-            detail,
-            tone: if proven < 1.0 { "bad" } else { "unsure" },
-        });
-    }
-    let mut detail = format!("{} ({} req/s).", verdict::busiest(peak), rate(peak.rate));
-    match cautious {
-        Some(low) if forecast.kind() == LoadKind::Rate => {
-            detail +=
-                &format!(" At the range's low end, {}.", verdict::times(low.amount() / peak.rate));
-        }
-        _ => detail.extend(now.map(|now| format!(" The trace had about {}.", roughly(now)))),
-    }
-    let tone = match cautious.zip(now) {
-        _ if factor < 1.0 => "bad",
-        Some((low, now)) if low < now => "unsure",
-        _ => "good",
-    };
-    Some(Tile { label: "Headroom", value: verdict::times(factor), detail, tone })
+fn tile(label: &'static str, value: impl Into<String>, detail: String, tone: &'static str) -> Tile {
+    Tile { label, value: value.into(), detail, tone }
 }
 
-fn gives_way(forecast: &Forecast) -> Option<Tile> {
-    let sizing = forecast.capacity.as_ref()?;
-    if sizing.unseen_limit.is_some() {
-        let detail = verdict::causes(sizing).join(" ");
-        return Some(Tile {
-            label: "Gives way first",
-            value: "not known".into(),
-            detail,
-            tone: "unsure",
-        });
-    }
-    let limit = sizing.gives_way.as_ref()?;
-    let remedy = sizing.remedies.as_ref().and_then(|all| verdict::best(all, sizing.burst.load));
-    let detail = remedy.map_or(verdict::gives_way(limit).join(" "), verdict::remedy);
-    Some(Tile { label: "Gives way first", value: limit.tier.clone(), detail, tone: "plain" })
-}
-
-fn backtest(forecast: &Forecast) -> Option<Tile> {
-    let Some(test) = &forecast.backtest else {
-        let tested = |point: &&&Point| point.corrected.is_some() && point.measured.is_some();
-        if let loads @ 1.. = forecast.curve().iter().filter(tested).count() {
-            let detail = format!(
-                "The verdict is corrected by what was measured at {}.",
-                count(loads as u32, "load")
-            );
-            return Some(Tile { label: "Load test", value: "used".into(), detail, tone: "good" });
-        }
-        let why = match forecast.replay {
-            Some(_) => "It needs a trace whose busy part has 1.5 times the load of its quiet part.",
-            None => {
-                "It needs response times, from a log or a histogram, at a quiet and at a busy time."
-            }
-        };
-        let traced = forecast.tiers.iter().any(|tier| tier.observed.is_some());
-        let (value, detail) = ("not run".into(), why.into());
-        return traced.then_some(Tile { label: "Backtest", value, detail, tone: "unsure" });
-    };
-    let tone = match test.held {
-        true if trust::is_near(test) => "good",
-        true => "unsure",
-        false => "bad",
-    };
-    Some(Tile {
-        label: "Backtest",
-        value: trust::outcome(test).into(),
-        detail: trust::trial(test),
-        tone,
+/// Such as "Recorded on 3 May 2026, from 14:03 to 15:10 UTC".
+pub(crate) fn dates(recorded @ &Recorded { start, end, .. }: &Recorded) -> Option<String> {
+    let [first, last] = [start, end].map(|time| recorded.when(time, "%-d %B %Y"));
+    let (from, to) = (recorded.when(start, "%H:%M")?, recorded.when(end, "%H:%M %Z")?);
+    Some(match (first?, last?) {
+        (day, last) if day == last => format!("Recorded on {day}, from {from} to {to}"),
+        (first, last) => format!("Recorded from {first}, {from}, to {last}, {to}"),
     })
 }
 
+fn peak(forecast: &Forecast, sizing: &Sizing) -> Option<Tile> {
+    let (peak, now) = (sizing.busiest?, roughly(forecast.now(forecast.kind())?));
+    let when = forecast
+        .recorded
+        .as_ref()
+        .and_then(|at| at.when(at.peak?, ", on %A %-d %B at about %H:%M %Z"));
+    let detail = match (peak.seconds, now.kind()) {
+        (0.0, _) => "This is the peak that you stated.".into(),
+        (_, LoadKind::Users) => {
+            format!(
+                "They made up to {}{}.",
+                roughly(Load::Rate(peak.rate)),
+                when.unwrap_or_default()
+            )
+        }
+        (seconds, _) => format!(
+            "This is the average of the busiest {}{}.",
+            if seconds < 120.0 {
+                format!("{seconds:.0} seconds")
+            } else {
+                format!("{:.0} minutes", seconds / 60.0)
+            },
+            when.unwrap_or_default()
+        ),
+    };
+    Some(tile("Your peak", now.to_string(), detail, "plain"))
+}
+
+fn gives_way(_: &Forecast, sizing: &Sizing) -> Option<Tile> {
+    let (label, causes) = ("Gives way first", verdict::causes(sizing));
+    Some(match (&sizing.unseen_limit, &sizing.gives_way) {
+        (Some(unseen), _) if unseen.log_alone => {
+            tile(label, "not known", "A log alone cannot show that.".into(), "unsure")
+        }
+        (Some(_), _) => tile(label, "not known", causes.first()?.clone(), "unsure"),
+        (None, Some(found)) => {
+            let name = found.limit.as_ref().map_or(found.tier.clone(), crate::learned::label);
+            let name = if found.fitted { "a hidden limit".into() } else { name };
+            let explained = causes.iter().take(1 + usize::from(found.busier.is_some()));
+            tile(label, name, Vec::from_iter(explained.cloned()).join(" "), "plain")
+        }
+        _ => return None,
+    })
+}
+
+fn action(_: &Forecast, sizing: &Sizing) -> Option<Tile> {
+    let label = "What to do";
+    if let Some(unseen) = &sizing.unseen_limit {
+        let (value, detail) = match unseen.log_alone {
+            true => (
+                "record the CPUs too",
+                "Each machine's CPU use, beside the log, shows how much room there is.",
+            ),
+            false => (
+                "find that limit",
+                "Ask how many calls it takes at once, or run a load test in small steps. More machines may not help.",
+            ),
+        };
+        return Some(tile(label, value, detail.into(), "unsure"));
+    }
+    let best = *verdict::best(sizing.remedies.as_ref()?, sizing.burst.load).first()?;
+    let (before, after) = (roughly(sizing.burst.load).figure(), roughly(best.load));
+    let detail = format!("The likely limit then rises from {before} to about {after}.");
+    Some(tile(label, instruction(best), detail, "plain"))
+}
+
+fn deadline(forecast: &Forecast, sizing: &Sizing) -> Option<Tile> {
+    let now = forecast.now(forecast.kind())?.amount();
+    let room = roughly(sizing.cautious()).amount() / now - 1.0;
+    let tone = if sizing.unseen_limit.is_some() { "unsure" } else { "good" };
+    Some(match &sizing.runs_out {
+        _ if sizing.burst.load.amount() < now => {
+            tile("When", "now", "The peak is already past the likely limit.".into(), "bad")
+        }
+        _ if room <= 0.0 => tile(
+            "When",
+            "now",
+            "The peak is already more than the load to plan for.".into(),
+            "unsure",
+        ),
+        Some(due) => {
+            let date = planning::when(due.months_interval[0], due.interval[0]);
+            let date = format!("in {date}");
+            let growth = percent(due.growth);
+            tile(
+                "When",
+                date,
+                format!("At {growth} growth a month, the peak then reaches the load to plan for."),
+                tone,
+            )
+        }
+        None => {
+            let detail = "The peak then reaches the load to plan for.".into();
+            tile("When", format!("after {} growth", percent(room)), detail, tone)
+        }
+    })
+}
+
+fn backtest(forecast: &Forecast) -> Option<Tile> {
+    let label = "Test of the forecast";
+    if let Some(test) = &forecast.backtest {
+        let tone = if trust::is_near(test) {
+            "good"
+        } else if test.held {
+            "unsure"
+        } else {
+            "bad"
+        };
+        return Some(tile(label, trust::outcome(test), trust::trial(test), tone));
+    }
+    let tested = |point: &&&Point| point.corrected.is_some() && point.measured.is_some();
+    if let loads @ 1.. = forecast.curve().iter().filter(tested).count() {
+        let loads = count(loads as u32, "load");
+        let detail = format!("The forecast is corrected by what was measured at {loads}.");
+        return Some(tile(label, "a load test", detail, "good"));
+    }
+    let why = match forecast.replay {
+        Some(_) => {
+            "A test needs a recording with a quiet part, and a part that is at least 1.5 times as busy."
+        }
+        None => {
+            "A test needs response times, from a log or a histogram, at a quiet and at a busy time."
+        }
+    };
+    let traced = forecast.tiers.iter().any(|tier| tier.observed.is_some());
+    traced.then(|| tile(label, "not tested", why.into(), "unsure"))
+}
+
 pub(crate) fn tiles(forecast: &Forecast) -> Vec<Tile> {
-    [headroom, gives_way, backtest].iter().filter_map(|tile| tile(forecast)).collect()
+    let sized = [peak, gives_way, action, deadline].into_iter();
+    sized
+        .filter_map(|tile| tile(forecast, forecast.capacity.as_ref()?))
+        .chain(backtest(forecast))
+        .collect()
 }

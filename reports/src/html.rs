@@ -14,7 +14,7 @@ const SHARED: [(&str, &str); 3] = [
 const SCRIPT: &str = include_str!("../templates/report.js");
 /// The page lets only the script with this hash run, so that no name from a log ever could. After
 /// a change: `openssl dgst -sha256 -binary reports/templates/report.js | base64`.
-const SCRIPT_HASH: &str = "FLPAQ4pF4KUb578jQoO5kaCBttTmpYfSZ3/3HepYQOE=";
+const SCRIPT_HASH: &str = "fbOmcGndntAAXHBbj9UtuvbLo4D98pQaU8zBxDKWGlw=";
 
 /// `text` for an element, or for an attribute in double quotes. Slashes stay, so that a path can
 /// be searched for in the file.

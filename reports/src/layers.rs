@@ -176,8 +176,8 @@ fn plot(
     caption: &str,
     rows: &[(String, f64)],
 ) -> Result<Figure, Error> {
-    let (file, svg) = (format!("{name}.svg"), bars(title, axis, rows)?);
-    Ok(Figure { file, title: title.into(), caption: caption.into(), svg, hover: String::new() })
+    let show = |value: f64| format!("{axis}: {}", crate::units::round(value));
+    bars([&format!("{name}.svg"), title, caption], axis, &show, rows)
 }
 
 /// The names and contents of `report.html`, `result.json` and each plot's SVG. `command` is shown

@@ -14,9 +14,11 @@ pub(crate) fn size(tier: &TierResult) -> String {
 /// Who gets a core when there are too few.
 pub(crate) fn order(tier: &TierResult) -> String {
     match (tier.discipline, tier.short_first) {
-        (_, Some(short)) => format!("shared, with work under {} getting ahead", round_time(short)),
-        ("sharing", _) => "shared".into(),
-        _ => "in order".into(),
+        (_, Some(short)) => {
+            format!("shared by all requests, with those under {} going first", round_time(short))
+        }
+        ("sharing", _) => "shared by all requests".into(),
+        _ => "given to each request in turn".into(),
     }
 }
 
@@ -27,32 +29,35 @@ fn summary(forecast: &Forecast, tier: &TierResult) -> String {
         [] => {}
         [own] if own.name == tier.name => {
             return format!(
-                "{} works {mean} a request, on {}.",
+                "{} needs {mean} of work for an average request. It has {}.",
                 own.name,
                 crate::services::size(forecast, own)
             );
         }
         ref all => {
             let names = Vec::from_iter(all.iter().map(|service| service.name.as_str())).join(", ");
-            return format!("{} works {mean} a request, on {size}, for {names}.", tier.name);
+            return format!(
+                "{} needs {mean} of work for an average request. It has {size}, for {names}.",
+                tier.name
+            );
         }
     }
-    format!("{} works {mean} a request, on {size}, {order}.", tier.name)
+    format!("{} needs {mean} of work for an average request. It has {size}, {order}.", tier.name)
 }
 
 fn bursts(tier: &TierResult) -> Option<String> {
     match &tier.observed {
         Some(observed) => observed.bursts.filter(|_| tier.d0.len() > 1).map(|bursts| {
             format!(
-                "It is slow for about {}, every {} of work: {} a request instead of {}.",
-                time(bursts.length),
+                "It slows down in bursts: after about every {} of work, there are about {} in which a request takes {} instead of {}.",
                 time(bursts.every),
+                time(bursts.length),
                 time(bursts.slow_mean),
                 time(bursts.fast_mean)
             )
         }),
         None => (tier.d0.len() > 1)
-            .then(|| format!("Its index of dispersion is {}.", number(tier.dispersion))),
+            .then(|| format!("Its speed varies: over long spans, {} times as much as that of a steady tier (its index of dispersion).", number(tier.dispersion))),
     }
 }
 
@@ -62,14 +67,14 @@ pub(crate) fn traits(tier: &TierResult) -> Vec<String> {
         let change = Some(cost.factor(1.0) - 1.0).filter(|change| change.abs() >= 0.02)?;
         let way = if change < 0.0 { "less" } else { "more" };
         Some(format!(
-            "When it is full a request costs {} {way} than at {} busy.",
+            "When it is full, a request costs {} {way} than when it is {} busy.",
             percent(change.abs()),
             percent(cost.at)
         ))
     });
     let balance = tier.balance.and_then(|balance| match balance {
         Balance::RoundRobin => Some("Requests go to its hosts in turn.".to_owned()),
-        Balance::LeastBusy => Some("Requests go to the host that has fewest.".to_owned()),
+        Balance::LeastBusy => Some("Each request goes to the host that has the fewest.".to_owned()),
         _ => None,
     });
     let job = tier.job.map(|job| {
@@ -78,13 +83,17 @@ pub(crate) fn traits(tier: &TierResult) -> Vec<String> {
         } else {
             String::new()
         };
-        format!("A job does {} of work every {}{threads}.", time(job.work), time(job.every))
+        format!(
+            "A scheduled job does {} of work every {}{threads}.",
+            time(job.work),
+            time(job.every)
+        )
     });
     let parts = [
         balance,
         cost,
         tier.contention.map(|share| {
-            format!("Each other request present makes that work {} dearer.", percent(share))
+            format!("Requests get in each other's way: each one that is present adds {} to the work of the others.", percent(share))
         }),
         job,
         tier.wander.as_ref().map(|wander| {
@@ -99,7 +108,7 @@ pub(crate) fn traits(tier: &TierResult) -> Vec<String> {
                 .map(|(length, share)| length * share)
                 .sum();
             format!(
-                "Its speed wanders by a factor of {:.1}, about {} at a time.",
+                "The same work takes up to {:.1} times as long at some moments as at others, as on a shared machine. Each speed lasts about {}.",
                 high / low,
                 time(length)
             )
@@ -168,7 +177,7 @@ pub(crate) fn crowds(forecast: &Forecast) -> Option<String> {
     let top =
         (0..crowds.levels.len()).max_by(|&a, &b| crowds.levels[a].total_cmp(&crowds.levels[b]))?;
     Some(format!(
-        "Requests come in crowds of {:.1} times the mean rate, for about {} at a time and {} of the time.",
+        "Requests come in rushes of {:.1} times the average rate. A rush lasts about {}, and they fill {} of the time.",
         crowds.levels[top],
         time(crowds.lengths[top]),
         percent(crowds.shares[top])
@@ -189,8 +198,10 @@ pub(crate) fn text(forecast: &Forecast) -> String {
         list(&[summary(forecast, tier)])
             + &traits(tier).iter().map(|line| beneath(line)).collect::<String>()
     };
-    let delay = delay(forecast).map(|delay| {
-        format!("A typical request spends {} outside the machines that you monitored.", time(delay))
+    let alone: f64 = forecast.classes.iter().map(|class| class.share * class.alone).sum();
+    let delay = delay(forecast).filter(|_| !forecast.tiers.is_empty()).map(|delay| {
+        let (delay, alone) = (time(delay), time(alone));
+        format!("{delay} of an average request's {alone} is spent outside the machines that you monitored.")
     });
     let rest =
         [delay, pool(forecast), crowds(forecast)].into_iter().flatten().chain(limits(forecast));

@@ -134,11 +134,11 @@ fn fleet(fleet @ Fleet { gate, items, hosts, pods, spare, .. }: &Fleet, sizing: 
 }
 
 /// Such as "March 2027"; or "7 months", where the model has no date.
-fn when(months: f64, date: Option<jiff::civil::Date>) -> String {
+pub(crate) fn when(months: f64, date: Option<jiff::civil::Date>) -> String {
     match date {
         _ if months == 0.0 => "now".into(),
         Some(date) => date.strftime("%B %Y").to_string(),
-        None if months.is_infinite() => "a time that the trace cannot tell".into(),
+        None if months.is_infinite() => "a time that the recording cannot tell".into(),
         None if months >= 1200.0 => "over a century".into(),
         None if months < 1.0 => "less than a month".into(),
         None => count(months.round() as u32, "month"),
@@ -156,10 +156,12 @@ fn growth(all @ RunsOut { due, steps, .. }: &RunsOut, sizing: &Sizing) -> Answer
         _ if due.months == 0.0 => format!("The capacity has already run out{range}."),
         _ if sizing.unseen_limit.is_none() => format!("{opening} runs out in {}{range}.", at(*due)),
         0.0 => {
-            format!("The trace supports no growth at all. {opening} may run out as late as {late}.")
+            format!(
+                "The recording supports no growth at all. {opening} may run out as late as {late}."
+            )
         }
         _ => format!(
-            "{opening} that the trace supports runs out in {early}. It may run out as late as {late}."
+            "{opening} that the recording supports runs out in {early}. It may run out as late as {late}."
         ),
     }];
     sentences.push(format!("The growth starts from a peak of {peak}."));

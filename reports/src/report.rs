@@ -8,6 +8,7 @@ use crate::table::Table;
 use crate::units::{percent, round_time, time};
 use crate::{Error, classes, csv, html, json, planning, tables, trust, verdict};
 use burstcast_forecast::{Forecast, Input, Observed, Point, Sizing, TierResult};
+use burstcast_qn::Severity;
 use serde::Serialize;
 
 /// A longer table would bury the rest of the page; `forecast.csv` has every row.
@@ -27,8 +28,14 @@ struct Capacity {
 
 #[derive(Serialize)]
 struct Page<'a> {
+    title: Option<&'a str>,
+    dates: Option<String>,
     headline: String,
-    asked: Option<String>,
+    /// The range, the other levels, and the load that was asked about.
+    lead: Vec<String>,
+    /// The causes of the warnings that could change the decision.
+    alarms: Vec<String>,
+    findings: Vec<String>,
     tiles: Vec<Tile>,
     capacity: Option<Capacity>,
     answers: Vec<planning::Answer>,
@@ -52,11 +59,12 @@ struct Page<'a> {
     thinned: bool,
     approximations: Option<String>,
     percentiles: Option<Table>,
+    of_class: Option<Table>,
     misses: Option<Table>,
     tiers: Table,
     dispersions: Vec<Figure>,
     inputs: &'a [Input],
-    notes: Vec<String>,
+    notes: &'a [String],
     treatment: Table,
 }
 
@@ -106,6 +114,8 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
             Some([blocks.first()?.start, blocks.last()?.end])
         })
         .unwrap_or([0.0, 1.0]);
+    let mut period = forecast.recorded.clone().unwrap_or_default();
+    (period.start, period.end) = (span[0], span[1]);
     let per_tier = |figure: &dyn Fn(usize, &str, &Observed) -> Result<Figure, Error>| {
         observed
             .iter()
@@ -116,11 +126,27 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
     let points: Vec<&Point> =
         forecast.points.iter().step_by(forecast.points.len().div_ceil(MOST_ROWS).max(1)).collect();
     let first = points.first().map(|point| &point.burst);
-    let replays = forecast.replay.as_ref().map(|log| replay::figures(log, span)).transpose()?;
+    let replays = forecast.replay.as_ref().map(|log| replay::figures(log, &period)).transpose()?;
+    let warnings = crate::text::weighty(&forecast.warnings);
     let (now, limit) = (glance::now(forecast), glance::limit(forecast));
     Ok(Page {
         headline: verdict::sentences(forecast).into_iter().next().unwrap_or_default(),
-        asked: verdict::asked(forecast),
+        title: forecast.title.as_deref(),
+        dates: forecast.recorded.as_ref().and_then(glance::dates),
+        lead: forecast
+            .capacity
+            .iter()
+            .flat_map(|sizing| {
+                verdict::capacity(sizing).into_iter().skip(1).chain(verdict::other_levels(sizing))
+            })
+            .chain(verdict::asked(forecast))
+            .collect(),
+        alarms: warnings
+            .iter()
+            .filter(|warning| warning.severity >= Severity::Grave)
+            .map(|warning| warning.cause.clone())
+            .collect(),
+        findings: trust::findings(forecast).collect(),
         tiles: glance::tiles(forecast),
         capacity: forecast
             .capacity
@@ -129,7 +155,7 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
             .transpose()?,
         answers: forecast.capacity.iter().flat_map(planning::answers).collect(),
         doubts: trust::doubts(forecast).into_iter().chain(trust::assumed(forecast)).collect(),
-        warnings: crate::text::weighty(&forecast.warnings),
+        warnings,
         diagram: diagram(forecast),
         classes: (forecast.classes.len() > 1)
             .then(|| (classes::shares(forecast), classes::times(forecast, now, limit))),
@@ -141,7 +167,7 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
         paper: points.iter().any(|point| point.paper.is_some()),
         corrected: tables::is_corrected(&points),
         inputs: &forecast.inputs,
-        notes: trust::findings(forecast).chain(forecast.notes.iter().cloned()).collect(),
+        notes: &forecast.notes,
         traced: !observed.is_empty() || forecast.replay.is_some(),
         methods: curves::methods(forecast)?,
         table: tables::forecast(&points),
@@ -151,10 +177,11 @@ fn page(forecast: &Forecast) -> Result<Page<'_>, Error> {
         percentiles: first
             .filter(|s| s.percentiles.iter().count() > 1)
             .map(|_| tables::percentiles(&points)),
+        of_class: forecast.capacity.as_ref().and_then(|sizing| tables::of_class(&points, sizing)),
         misses: first.and_then(|s| s.miss_probability).map(|_| tables::misses(&points)),
         loads: curves::tiers(forecast)?,
         timelines: per_tier(&|index, name, o| {
-            timeline::figure(index, name, o, span, observed.len() > 1)
+            timeline::figure(index, name, o, &period, observed.len() > 1)
         })?,
         tiers: tables::tiers(&forecast.tiers),
         dispersions: if observed.iter().any(|(_, o)| o.paper.is_empty()) {

@@ -1,6 +1,6 @@
 //! The system at each solved load, of which the report's slider shows one.
 
-use crate::glance::{self, figure_name, target};
+use crate::glance::{self, figure_name};
 use crate::units::{bar, percent, roughly, span, time};
 use crate::{services, tables};
 use burstcast_forecast::{Forecast, Point, Sizing};
@@ -49,9 +49,9 @@ fn state(point: &Point, sizing: &Sizing) -> (&'static str, &'static str) {
     match point.load {
         _ if point.planned().stable == Some(false) => ("Cannot be carried", "bad"),
         load if low < load && load <= sizing.burst.load && sizing.unseen_limit.is_some() => {
-            ("More than the trace supports", "bad")
+            ("More than the recording proves", "bad")
         }
-        load if load == sizing.burst.load => ("At the limit", "unsure"),
+        load if load == sizing.burst.load => ("The likely limit", "unsure"),
         load if load <= low => ("Meets the level", "good"),
         load if load < sizing.burst.load => ("Likely meets the level", "unsure"),
         load if load <= high => ("Likely misses the level", "bad"),
@@ -68,16 +68,19 @@ fn figures(point: &Point, sizing: &Sizing) -> Vec<(String, String)> {
     if overloaded {
         return figures;
     }
-    let of_all = if sizing.sla_class.is_some() { " of all" } else { "" };
-    if let Some(class) = &sizing.sla_class {
-        let name = format!("{} of {class}", figure_name(sizing.sla));
-        figures.push((name, time(target(sizing).time(solution))));
+    let of_classes = sizing.targets().into_iter().filter_map(|target| {
+        let name = format!("{} of {}", figure_name(target.level), target.class.as_ref()?);
+        Some((name, tables::bounded(solution, &target)))
+    });
+    let of_classes: Vec<_> = of_classes.collect();
+    let of_all = if of_classes.is_empty() { "" } else { " of all" };
+    figures.extend(of_classes);
+    figures.push((format!("average response time{of_all}"), tables::mean(solution)));
+    for (level, _) in solution.percentiles.iter() {
+        let name = format!("{level}%{of_all} take up to (p{level})");
+        figures.extend(tables::percentile(solution, level).map(|time| (name, time)));
     }
-    figures.push((format!("mean response time{of_all}"), tables::mean(solution)));
-    let level = sizing.sla.percentile().unwrap_or(95.0);
-    let tail = tables::percentile(solution, level);
-    figures.extend(tail.map(|time| (format!("p{level}{of_all}"), time)));
-    let name = format!("range of the {}{of_all}", figure_name(sizing.sla));
+    let name = format!("likely range of the {}{of_all}", figure_name(sizing.sla));
     figures.extend(glance::range(solution, sizing.sla).map(|ends| (name, span(ends, time))));
     figures
 }
@@ -99,7 +102,7 @@ pub(crate) fn slider(forecast: &Forecast, sizing: &Sizing) -> Slider {
             .iter()
             .map(|used| Gauge::new(&crate::learned::label(&used.limit), used.usage.utilization));
         let load = match point.load {
-            load if Some(load) == now => format!("{load} (now)"),
+            load if Some(load) == now => format!("{} (your peak)", roughly(load)),
             load if Some(load) == limit => format!("About {}", roughly(load)),
             load => load.to_string(),
         };

@@ -7,7 +7,7 @@ use crate::units::{
     count, error, load_heading, number, percent, rate, roughly, signed, span, time,
 };
 use burstcast_forecast::{Forecast, Gate, Point, Sizing, TierResult};
-use burstcast_qn::sizing::{Change, Fix, Remedies, Remedy};
+use burstcast_qn::sizing::{Change, Fix, Remedies, Remedy, Target};
 use burstcast_qn::{Limit, Load, LoadKind, Solution};
 
 /// Marks a figure from a simulation.
@@ -75,7 +75,7 @@ fn at_rates(points: &[&Point]) -> Table {
     table.column(&[planned, "p95"], points.iter().map(|p| tail(p.planned())));
     let range =
         |s: &Solution| Some(span(s.largest_doubt.and(s.percentile_intervals.get(95.0))?, time));
-    table.column(&["95%", "range"], points.iter().map(|p| range(p.planned())));
+    table.column(&["likely", "range"], points.iter().map(|p| range(p.planned())));
     table.column(&["failed"], points.iter().map(|p| p.planned().failed.map(percent)));
     table.column(&["actual", "p95"], points.iter().map(|p| p.measured?.p95.map(time)));
     let figure = if timed { "p95" } else { "mean" };
@@ -97,38 +97,24 @@ pub(crate) fn forecast(points: &[&Point]) -> Table {
     }
     let mut table = by_load(points);
     let tested = points.iter().any(|point| point.measured.is_some());
-    table.each(&["burst", "req/s"], points, |p| throughput(&p.burst));
-    let range = |p: &&Point| {
-        p.burst
-            .throughput_interval
-            .filter(|_| !tested)
-            .map(|[low, high]| format!("{}-{}", rate(low), rate(high)))
-    };
-    table.column(&["95%", "range"], points.iter().map(range));
-    table.column(&["paper", "req/s"], points.iter().map(|p| p.paper.as_ref().map(throughput)));
-    table.each(&["MVA", "req/s"], points, |p| throughput(&p.mva));
-    let means = points.iter().map(|p| p.corrected.is_none().then(|| mean(&p.burst)));
-    table.column(&["burst", "mean"], means);
-    table.column(&["MVA", "mean"], points.iter().map(|p| (!tested).then(|| mean(&p.mva))));
-    table.column(&["burst", "p95"], points.iter().map(|p| percentile(&p.burst, 95.0)));
+    let corrected = is_corrected(points);
+    let planned = if corrected { CORRECTED.name } else { BURST.name };
+    table.each(&[planned, "req/s"], points, |p| throughput(p.planned()));
+    let range = |p: &&Point| Some(span(p.planned().throughput_interval.filter(|_| !tested)?, rate));
+    table.column(&["likely", "range"], points.iter().map(range));
+    table.each(&[planned, "mean"], points, |p| mean(p.planned()));
+    table.column(&[planned, "p95"], points.iter().map(|p| percentile(p.planned(), 95.0)));
     table.column(&["failed"], points.iter().map(|p| p.planned().failed.map(percent)));
-    let corrected = points.iter().map(|p| percentile(p.corrected.as_ref()?, 95.0));
-    table.column(&[CORRECTED.name, "p95"], corrected);
-    table.column(&["actual", "p95"], points.iter().map(|p| p.measured?.p95.map(time)));
-    table.column(
-        &["actual", "req/s"],
-        points.iter().map(|p| p.measured.map(|m| rate(m.throughput))),
-    );
-    table
-}
-
-/// The same with each method's error in throughput, where no table of errors follows.
-pub(crate) fn forecast_with_errors(points: &[&Point]) -> Table {
-    let mut table = forecast(points);
-    for method in [BURST, PAPER, MVA].iter().filter(|_| kind(points) == LoadKind::Users) {
-        let off = |p: &&Point| Some(error((method.pick)(p)?.throughput, p.measured?.throughput));
-        table.column(&[method.name, "error"], points.iter().map(off));
+    let seen = || points.iter().map(|point| point.measured);
+    table.column(&["actual", "req/s"], seen().map(|seen| Some(rate(seen?.throughput))));
+    table.column(&["actual", "p95"], seen().map(|seen| seen?.p95.map(time)));
+    for method in [if corrected { BURST } else { PAPER }, MVA] {
+        table.column(
+            &[method.name, "req/s"],
+            points.iter().map(|p| (method.pick)(p).map(throughput)),
+        );
     }
+    table.column(&["MVA", "mean"], points.iter().map(|p| (!tested).then(|| mean(&p.mva))));
     table
 }
 
@@ -171,7 +157,7 @@ pub(crate) fn percentiles(points: &[&Point]) -> Table {
     let mut table = Table::new(0);
     table.each(&[load_heading(kind(points))], &rows, |(point, _)| point.load.figure());
     table.each(&["percentile"], &rows, |(_, level)| level.to_string());
-    table.column(&["burst"], rows.iter().map(|(p, level)| percentile(&p.burst, *level)));
+    table.column(&[BURST.name], rows.iter().map(|(p, level)| percentile(&p.burst, *level)));
     let corrected = rows.iter().map(|(p, level)| percentile(p.corrected.as_ref()?, *level));
     table.column(&[CORRECTED.name], corrected);
     table.column(
@@ -183,18 +169,25 @@ pub(crate) fn percentiles(points: &[&Point]) -> Table {
     table
 }
 
-/// The time that a class's own level bounds, at each load.
-pub(crate) fn of_class(points: &[&Point], sizing: &Sizing) -> Option<Table> {
-    let (class, mut table) = (sizing.sla_class.as_ref()?, by_load(points));
-    let bounded = |solution: &Solution| match glance::target(sizing).time(solution) {
+/// The time that a level bounds.
+pub(crate) fn bounded(solution: &Solution, target: &Target) -> String {
+    match target.time(solution) {
         seconds if seconds.is_finite() => {
             marked(solution.percentile_solver.or(Some(solution.solver)), time(seconds))
         }
         _ => "overload".into(),
-    };
-    let heading = format!("{} of", glance::figure_name(sizing.sla));
-    table.each(&[&heading, class], points, |point| bounded(point.planned()));
-    Some(table)
+    }
+}
+
+/// The times that classes' own levels bound, at each load.
+pub(crate) fn of_class(points: &[&Point], sizing: &Sizing) -> Option<Table> {
+    let mut table = by_load(points);
+    for target in sizing.targets() {
+        let heading = format!("{} of", glance::figure_name(target.level));
+        let Some(class) = &target.class else { continue };
+        table.each(&[&heading, class], points, |point| bounded(point.planned(), &target));
+    }
+    (table.headings.len() > 1).then_some(table)
 }
 
 /// The share of requests that miss the deadline.
@@ -260,12 +253,12 @@ pub(crate) fn tiers(tiers: &[TierResult]) -> Table {
         tiers.iter().map(|t| tiers.iter().any(|t| t.hosts > 1).then(|| t.hosts.to_string())),
     );
     table.each(&["cores"], tiers, |tier| tier.servers.to_string());
-    table.column(&["busy in", "the trace"], observed().map(|o| Some(percent(o?.utilization))));
-    table.each(&["mean", "service"], tiers, |tier| time(tier.mean));
-    table.column(&["95%", "range"], observed().map(|o| Some(span(o?.mean_interval, time))));
+    table.column(&["busy when", "recorded"], observed().map(|o| Some(percent(o?.utilization))));
+    table.each(&["work for", "a request"], tiers, |tier| time(tier.mean));
+    table.column(&["likely", "range"], observed().map(|o| Some(span(o?.mean_interval, time))));
     table.each(&["index of", "dispersion"], tiers, |tier| number(tier.dispersion));
     let bursty = tiers.iter().map(|tier| tier.observed.as_ref().filter(|_| tier.d0.len() > 1));
-    table.column(&["95%", "range"], bursty.map(|o| Some(span(o?.dispersion_interval, number))));
+    table.column(&["likely", "range"], bursty.map(|o| Some(span(o?.dispersion_interval, number))));
     table.column(
         &["by the", "paper"],
         observed().map(|o| o.filter(|o| !o.paper.is_empty()).map(|o| number(o.paper.dispersion))),
@@ -286,13 +279,15 @@ pub(crate) fn instruction(Remedy { tier, change, .. }: &Remedy) -> String {
             format!("add {added} to {}", Limit::WorkersOf(tier.clone()))
         }
         Change::RaiseWaitLimit { added } if tier == Limit::Wait.owner() => {
-            format!("let {added} more wait at once")
+            format!("let what requests wait for serve {added} more at once")
         }
-        Change::RaiseWaitLimit { added } => format!("let {added} more of {tier} wait at once"),
+        Change::RaiseWaitLimit { added } => {
+            format!("let what {tier} waits for serve {added} more at once")
+        }
         Change::ServeMore { added } => format!("find the limit, and raise it by {added}"),
         Change::RaiseQuota { added } => format!("raise {tier}'s CPU limit by {added}m"),
-        Change::HalveClass => format!("halve the work of {tier}"),
-        Change::MoveJob => format!("move {tier}'s job elsewhere"),
+        Change::HalveClass => format!("halve the work of requests to {tier}"),
+        Change::MoveJob => format!("move {tier}'s scheduled job elsewhere"),
         _ => format!("double {tier}'s speed"),
     }
 }

@@ -1,6 +1,7 @@
 //! Results for a terminal of 80 columns.
 
 use crate::table::Table;
+use crate::tables::is_corrected;
 use crate::text::{headline, list, paragraph, section};
 use crate::units::{number, percent, rate, time};
 use crate::{classes, learned, planning, tables, trust, verdict};
@@ -30,12 +31,13 @@ fn footnotes(forecast: &Forecast, points: &[&Point]) -> impl Iterator<Item = Str
     let names: Vec<&str> = unreached.map(|tier| tier.name.as_str()).collect();
     let guessed = forecast.inputs.iter().any(|input| !input.guesses.is_empty());
     [
-        tables::is_corrected(points).then(|| {
-            "Plan by `corrected`, as the verdict does; `burst` is from the trace alone.".to_owned()
+        is_corrected(points).then(|| {
+            "Plan by `corrected`, as the answer does. `forecast` is what the recording alone would give.".to_owned()
         }),
+                Some("p95 is the time that 95% of responses stay under. `paper` is the method of Casale and others, and `MVA` the usual one, from averages alone.".to_owned()).filter(|_| points.iter().any(|point| point.paper.is_some())),
         (!names.is_empty()).then(|| {
             format!(
-                "The paper's method uses the nearest p95 it can reach for {}.",
+                "The paper's method cannot match how much the work varies at {}, so the figures headed `paper` are rough.",
                 names.join(", ")
             )
         }),
@@ -45,16 +47,33 @@ fn footnotes(forecast: &Forecast, points: &[&Point]) -> impl Iterator<Item = Str
     .flatten()
 }
 
-/// The verdict and the table of a forecast.
+/// The verdict, and how far to trust it.
+fn answer(forecast: &Forecast, unknown: &[String]) -> Vec<String> {
+    let mut parts = vec![opening(&verdict::sentences(forecast))];
+    parts.extend(forecast.capacity.iter().flat_map(planning::answers).map(|answer| answer.text()));
+    let confidence = [&trust::checks(forecast), &trust::doubts(forecast), unknown].concat();
+    parts.extend(section("How far to trust it", &confidence));
+    parts
+}
+
+/// The answer in about a screen, without the tables.
+pub fn summary(forecast: &Forecast) -> String {
+    let mut parts = answer(forecast, &forecast.unknown);
+    parts.extend(forecast.capacity.as_ref().and_then(fixes));
+    let more = "Add --details for the forecast at each load and all that was learned, or --out DIR for a report with plots.";
+    let more = trust::assumed(forecast).into_iter().chain([more.into()]);
+    parts.push(paragraph(&Vec::from_iter(more).join(" ")));
+    parts.join("\n")
+}
+
+/// The answer, its tables, and all that was learned.
 pub fn forecast(forecast: &Forecast) -> String {
     let points: Vec<&Point> = forecast.points.iter().collect();
     let traced =
         forecast.replay.is_some() || forecast.tiers.iter().any(|tier| tier.observed.is_some());
-    let mut parts = vec![opening(&verdict::sentences(forecast))];
-    parts.extend(forecast.capacity.iter().flat_map(planning::answers).map(|answer| answer.text()));
-    let confidence = [trust::checks(forecast), trust::doubts(forecast)].concat();
-    parts.extend(section("How far to trust it", &confidence));
-    parts.push(tables::forecast_with_errors(&points).text());
+    let mut parts = answer(forecast, &[]);
+    parts.push(tables::forecast(&points).text());
+    parts.extend(is_corrected(&points).then(|| tables::errors(&points).text()));
     let of_class = forecast.capacity.as_ref().and_then(|sizing| tables::of_class(&points, sizing));
     parts.extend(of_class.map(|table| table.text()));
     if forecast.classes.len() > 1 {
@@ -98,9 +117,9 @@ pub fn reliance(warnings: &[Warning]) -> String {
 
 /// The capacity at a service level, and the remedies.
 pub fn sizing(sizing: &Sizing) -> String {
-    let mut sentences: Vec<String> =
-        sizing.gate.iter().map(|gate| verdict::gate(gate, sizing.sla)).collect();
-    sentences.push(verdict::capacity(sizing));
+    let mut sentences = Vec::from_iter(verdict::judged(sizing));
+    sentences.extend(verdict::capacity(sizing));
+    sentences.extend(verdict::other_levels(sizing));
     sentences.extend(verdict::limits(sizing));
     sentences.extend(sizing.trust.iter().flat_map(trust::reach));
     let mut parts = Vec::from_iter(planning::answers(sizing).iter().map(planning::Answer::text));

@@ -9,18 +9,18 @@ fn self_check(
     check @ SelfCheck { users_derived, rate: open, measured, burst, .. }: &SelfCheck,
 ) -> String {
     let pair = |name: &str, show: fn(f64) -> String, own: Option<f64>, seen: Option<f64>| {
-        Some(format!("{name} of {} (measured {})", show(own?), show(seen?)))
+        Some(format!("{} {name} (measured: {})", show(own?), show(seen?)))
     };
     let served = open.is_none().then_some(burst.throughput);
     let pairs = [
-        pair("a throughput", rate, served, Some(measured.throughput)),
-        pair("a mean", time, Some(burst.response_time), measured.response_time),
-        pair("a p95", time, burst.percentiles.get(95.0), measured.p95),
+        pair("requests a second", rate, served, Some(measured.throughput)),
+        pair("on average", time, Some(burst.response_time), measured.response_time),
+        pair("for 95% of responses", time, burst.percentiles.get(95.0), measured.p95),
     ];
     let pairs: Vec<String> = pairs.into_iter().flatten().collect();
     let about = if *users_derived { "about " } else { "" };
     format!(
-        "At the trace's own load, {about}{}, the model gives {}.",
+        "At the recorded load of {about}{}, the model gives {}.",
         check.load(),
         pairs.join(", ")
     )
@@ -36,14 +36,12 @@ pub(crate) fn is_near(test: &Backtest) -> bool {
     test.held && figures.is_some_and(|(said, seen)| (said / seen).ln().abs() <= NEAR.ln())
 }
 
-/// Such as "held".
+/// Such as "passed".
 pub(crate) fn outcome(test: &Backtest) -> &'static str {
-    let range = test.p95_interval.zip(test.measured.p95);
-    match range.is_some_and(|([low, high], seen)| (low..=high).contains(&seen)) {
-        _ if !test.held => "missed",
-        true if is_near(test) => "held",
-        true => "held only by its wide range",
-        false => "held only within the trace's noise",
+    match test.held {
+        true if is_near(test) => "passed",
+        true => "barely passed",
+        false => "failed",
     }
 }
 
@@ -51,23 +49,28 @@ pub(crate) fn outcome(test: &Backtest) -> &'static str {
 pub(crate) fn trial(test: &Backtest) -> String {
     let (quiet, busy) = (rate(test.fitted_rate), rate(test.tried_rate));
     let range = test.p95_interval.map(|ends| format!(" ({})", span(ends, time)));
-    let said = test.forecast.p95.map_or(format!("said that {busy} could not be carried"), |p95| {
-        format!("put the p95 at {busy} req/s at {}{}", time(p95), range.unwrap_or_default())
+    let said = test.forecast.p95.map_or("that the system would be overloaded".into(), |p95| {
+        format!("that 95% of responses would take up to {}{}", time(p95), range.unwrap_or_default())
     });
-    let seen = test.measured.p95.map_or(String::new(), |p95| format!(" It was {}.", time(p95)));
-    format!("Fitted to the quiet part alone ({quiet} req/s), the model {said}.{seen}")
+    let seen = test.measured.p95.map(|p95| format!(" In fact 95% took up to {}.", time(p95)));
+    format!(
+        "From the quiet part of the recording ({quiet} requests a second), it forecast for the busy part ({busy}) {said}.{}",
+        seen.unwrap_or_default()
+    )
 }
 
 /// How far the answer reaches, what is most in doubt, and what to record next.
 pub(crate) fn reach(trust: &Trust) -> [String; 3] {
     let doubt = match trust.largest_doubt {
-        Source::UnseenLoad => "what a request costs at loads that were not seen",
-        Source::Drift => "how steady the machines' speed is",
-        Source::Bursts => "how long bursts and crowds last",
-        Source::Pool => "whether a pool of workers would fill (--workers settles that)",
+        Source::UnseenLoad => "whether a request costs the same at loads that were not recorded",
+        Source::Drift => "how much the machines' speed changes from hour to hour",
+        Source::Bursts => "how long the slow spells and the rushes of requests last",
+        Source::Pool => {
+            "how many requests can be in progress at once (--workers or --wait-limit settles that)"
+        }
         Source::UnseenLimit => "how many requests can wait at once outside the monitored machines",
         Source::Order => "whether requests share the cores or are served in order",
-        _ => "the model's own misses on the trace",
+        _ => "that the model matches the recording only roughly",
     };
     let length = if trust.record_seconds >= 3600.0 {
         "an hour".into()
@@ -76,30 +79,27 @@ pub(crate) fn reach(trust: &Trust) -> [String; 3] {
     };
     let recording = trust
         .record_at
-        .map_or(format!("{length} more, at any load"), |load| format!("{length} at {load}, then go on in steps of a fifth. Stop when the p95 has doubled, or requests begin to fail"));
+        .map_or(format!("for {length} more, at any load"), |load| format!("for {length} at {load}, and then raise the load by a fifth at a time. Stop when the p95 has doubled, or requests begin to fail"));
     let reach = match trust.reach {
-        ..=1.02 => "The answer lies within the loads that were measured.".into(),
-        reach if trust.largest_doubt == Source::UnseenLimit => format!(
-            "The higher figure lies at {reach:.1} times the highest load that was measured."
-        ),
-        reach => format!("The answer lies at {reach:.1} times the highest load that was measured."),
+        ..=1.02 => "The forecast stays within the loads that were measured.".into(),
+        reach => {
+            format!("The forecast reaches {reach:.1} times the highest load that was measured.")
+        }
     };
-    [
-        reach,
-        format!("The largest doubt is {doubt}."),
-        format!("To narrow the range, record {recording}."),
-    ]
+    [reach, format!("The largest doubt is {doubt}."), format!("To be surer, record {recording}.")]
 }
 
 /// The model on the trace's own arrivals.
 fn replay(replay: &Comparison) -> String {
     let (model, seen) = (time(replay.modelled.p95), time(replay.measured.p95));
-    format!("On the trace's own arrivals the model gives a p95 of {model}; it was {seen}.")
+    format!(
+        "Given the recorded requests, the model answers 95% within {model}. In fact it was {seen}."
+    )
 }
 
 /// How the model did on its own trace.
 pub(crate) fn checks(forecast: &Forecast) -> Vec<String> {
-    let backtest = |test| format!("The backtest {}. {}", outcome(test), trial(test));
+    let backtest = |test| format!("The forecast {} its test. {}", outcome(test), trial(test));
     let mut sentences: Vec<String> = forecast.backtest.iter().map(backtest).collect();
     sentences.extend(forecast.self_check.iter().map(self_check));
     if sentences.is_empty() {
@@ -158,13 +158,14 @@ pub(crate) fn approximations(points: &[&Point]) -> Option<String> {
     let within = if errors.is_empty() {
         "not exact".into()
     } else {
-        format!("to within {}", errors.join(" and "))
+        format!("good to {}", errors.join(" and "))
     };
     let scaled = inexact.iter().any(|solution| solution.solver == Solution::SCALED);
     let caveat = if scaled {
-        " It was scaled to fit its budget, so near a knee its response times can be off severalfold."
+        " It was scaled to fit its budget, so near the limit its response times can be off severalfold."
     } else {
         ""
     };
-    (!inexact.is_empty()).then(|| format!("~ is by simulation, {within}.{caveat}"))
+    (!inexact.is_empty())
+        .then(|| format!("A figure with ~ comes from a simulation, and is {within}.{caveat}"))
 }

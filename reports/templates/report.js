@@ -7,40 +7,56 @@ function nearest(stops, key, value) {
 }
 
 // An upright line in a plot. The result moves it to a stop, or hides it.
-function rule(svg, { top, bottom }, kind) {
+function rule(svg, { frame }, kind) {
   const line = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
   line.classList.add(kind);
-  return (stop) => line.setAttribute("d", stop ? `M${stop.x} ${top}V${bottom}` : "");
+  return (stop) => line.setAttribute("d", stop && frame ? `M${stop.pixel} ${frame[0]}V${frame[1]}` : "");
 }
 
+// A plot with a frame has its stops across it, and one of bars has them down it.
 function addHover(figure) {
   const plot = JSON.parse(figure.dataset.hover);
   if (!plot.stops.length) return;
   const svg = figure.querySelector("svg");
   const moveRule = rule(svg, plot, "rule");
   const tip = figure.appendChild(document.createElement("div"));
-  Object.assign(tip, { className: "tip", hidden: true });
-  const show = (event) => {
-    const box = svg.getBoundingClientRect();
-    const scale = box.width / svg.viewBox.baseVal.width;
-    const stop = nearest(plot.stops, "x", (event.clientX - box.left) / scale);
-    const across = stop.x * scale;
-    const onLeft = across > box.width / 2;
+  Object.assign(tip, { className: "tip", hidden: true, role: "status" });
+  const scale = () => svg.getBoundingClientRect().width / svg.viewBox.baseVal.width;
+  let shown = -1;
+  const show = (stop) => {
+    shown = plot.stops.indexOf(stop);
     moveRule(stop);
-    Object.assign(tip, { textContent: stop.text.join("\n"), hidden: false });
+    tip.hidden = !stop;
+    if (!stop) return;
+    const box = svg.getBoundingClientRect();
+    const across = plot.frame ? stop.pixel * scale() : box.width;
+    const down = (plot.frame ? plot.frame[0] : stop.pixel + 10) * scale();
+    const onLeft = across > box.width / 2;
+    tip.textContent = stop.text.join("\n");
     Object.assign(tip.style, {
-      top: `${box.top - figure.getBoundingClientRect().top + plot.top * scale}px`,
+      top: `${box.top - figure.getBoundingClientRect().top + down}px`,
       left: onLeft ? "" : `${across + 8}px`,
       right: onLeft ? `${box.width - across + 8}px` : "",
     });
   };
-  const hide = () => {
-    tip.hidden = true;
-    moveRule(null);
+  const point = (event) => {
+    const box = svg.getBoundingClientRect();
+    const along = plot.frame ? event.clientX - box.left : event.clientY - box.top;
+    show(nearest(plot.stops, "pixel", along / scale()));
   };
-  svg.addEventListener("pointermove", show);
-  svg.addEventListener("click", show);
-  svg.addEventListener("pointerleave", hide);
+  svg.addEventListener("pointermove", point);
+  svg.addEventListener("click", point);
+  svg.addEventListener("pointerleave", () => show(null));
+  document.addEventListener("pointerdown", (event) => svg.contains(event.target) || show(null));
+  figure.tabIndex = 0;
+  figure.addEventListener("blur", () => show(null));
+  figure.addEventListener("keydown", (event) => {
+    const steps = { ArrowLeft: -1, ArrowRight: 1, Escape: 0 };
+    if (!(event.key in steps)) return;
+    const step = steps[event.key];
+    event.preventDefault();
+    show(step ? plot.stops[Math.min(Math.max(shown + step, 0), plot.stops.length - 1)] : null);
+  });
 }
 
 // Fills a graph's boxes as they are at a stop, and keeps its own slider in step.

@@ -17,7 +17,8 @@ pub fn failure(error: burstcast::Error) -> Failure {
     }
 }
 
-pub const NO_PEAK: &str = "this model has no trace, and so no peak; state one, as in --peak 120";
+pub const NO_PEAK: &str =
+    "this model has no recording, and so no peak; state one, as in --peak 120";
 
 /// A rate in requests a second, however it was written.
 pub fn per_second(rate: Rate, model: &Model) -> Result<f64, Failure> {
@@ -56,6 +57,10 @@ pub struct Asking {
     #[arg(long, default_value_t = DEFAULT_SEED)]
     seed: u64,
 
+    /// Print the forecast at each load and all that was learned, and not only the answer
+    #[arg(long, short = 'v', conflicts_with = "json")]
+    details: bool,
+
     /// Print one JSON object instead of text
     #[arg(long)]
     pub json: bool,
@@ -76,8 +81,15 @@ impl Asking {
 
     /// Prints the forecast, and fails if it holds a load that misses its level.
     pub fn show(&self, forecast: &Forecast) -> Result<(), Failure> {
+        let wants_a_table = self.details
+            || self.users.is_some()
+            || self.rate.is_some()
+            || self.deadline.is_some()
+            || !self.percentiles.is_empty();
         let printed = if self.json {
             print_json(&Versioned::new(forecast))
+        } else if forecast.capacity.is_some() && !wants_a_table {
+            print(&terminal::summary(forecast))
         } else {
             print(&terminal::forecast(forecast))
         };
@@ -139,6 +151,10 @@ pub struct Reporting {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 
+    /// The system's name, for the top of the report
+    #[arg(long, value_name = "NAME", requires = "out")]
+    title: Option<String>,
+
     #[command(flatten)]
     planning: Planning,
 }
@@ -187,7 +203,9 @@ impl Reporting {
         source: Option<&Path>,
     ) -> Result<(), Failure> {
         let Some(folder) = &self.out else { return asking.show(forecast) };
-        let mut files = burstcast_reports::report(forecast, &command_line())?;
+        let mut titled = forecast.clone();
+        titled.title.clone_from(&self.title);
+        let mut files = burstcast_reports::report(&titled, &command_line())?;
         let saved = folder.join("model.toml").canonicalize().ok();
         if saved.is_none() || saved != source.and_then(|path| path.canonicalize().ok()) {
             files.push(("model.toml".into(), model.to_toml()));

@@ -243,6 +243,7 @@ impl Args {
             self.class.iter().try_for_each(|(name, pattern)| hints.group(name, pattern))?;
             recording.hints.insert(file, hints);
         }
+        recording.shown_zone = self.reading.zone();
         Ok(recording)
     }
 

@@ -118,6 +118,11 @@ impl Reading {
         )))
     }
 
+    /// The last zone that was given, for any file.
+    pub fn zone(&self) -> Option<String> {
+        self.zone.last().map(|zone| zone.value.clone())
+    }
+
     fn all(&self) -> impl Iterator<Item = &Override> {
         self.zone.iter().chain(&self.log_format).chain(&self.assume)
     }

@@ -187,7 +187,7 @@ fn the_backtest_sees_a_wait_that_comes_with_load() {
         ("/search le inf", "/search le 5", "lacks a bucket"),
         (" seconds", " time", "no column is called"),
         ("le 2.5", "le 0.001", "do not hold those below"),
-        ("\n176", "\n175", "no request in the time of the trace"),
+        ("\n176", "\n175", "no request in the time of the recording"),
     ] {
         let later = text.replace(from, to);
         let changed = if from.starts_with('\n') { later.replace(",176", ",175") } else { later };

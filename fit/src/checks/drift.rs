@@ -24,13 +24,16 @@ pub(super) fn check(Evidence { trace, busy, fit, .. }: &Evidence) -> Option<Warn
         values.iter().zip(&fit.slow).map(|(value, slow)| if *slow { 0.0 } else { *value }).collect()
     };
     let (figure, Step { cut, before, after }) = match step(&busy.time, busy.count) {
-        Some(step) => ("mean service time", step),
+        Some(step) => ("work for a request", step),
         None if fit.bursts.is_none() => return None,
-        None => ("service time between bursts", step(&calm(&busy.time), &calm(busy.count))?),
+        None => (
+            "work for a request, between its slow spells,",
+            step(&calm(&busy.time), &calm(busy.count))?,
+        ),
     };
     let when = trace.start[cut * trace.start.len() / BLOCKS] - trace.start[0];
     Some(Concern::Drift.warn(format!(
-            "{}'s {figure} goes from {} to {} about {} into the trace, and the fit may take that for a burst.",
+            "{}'s {figure} changes from {} to {} about {} into the recording, and stays there. The forecast may take that for a passing slowdown.",
             trace.name,
             span(before),
             span(after),

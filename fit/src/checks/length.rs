@@ -1,7 +1,7 @@
 //! A trace that is too short.
 
 use super::Evidence;
-use crate::busy::span;
+use crate::busy::record_for;
 use burstcast_qn::{Concern, Warning};
 
 const ENOUGH_SAMPLES: usize = 400;
@@ -11,8 +11,8 @@ const ENOUGH_BURSTS: f64 = 30.0;
 pub(super) fn short_trace(Evidence { trace, .. }: &Evidence) -> Option<Warning> {
     let samples = trace.start.len();
     (samples < ENOUGH_SAMPLES).then(|| {
-        Concern::ShortTrace.warn(format!("{} has only {samples} samples, so rarer bursts may be missing from them altogether.", trace.name),
-            format!("Record for {} or more.", span(1000.0 * trace.interval)),
+        Concern::ShortTrace.warn(format!("{} has only {samples} samples, so a slowdown that comes less often may be missing from them.", trace.name),
+            record_for(1000.0 * trace.interval),
         )
     })
 }
@@ -23,15 +23,15 @@ pub(super) fn few_bursts(evidence: &Evidence) -> Option<Warning> {
     let seen = fit.bursts.filter(|_| super::drift::check(evidence).is_none())?.seen;
     let needed = trace.start.len() as f64 * trace.interval * 2.0 * ENOUGH_BURSTS / seen.max(1.0);
     (seen < ENOUGH_BURSTS).then(|| {
-        Concern::FewBursts.warn(format!("The trace holds only about {:.0} of {}'s slow spells, too few to know how bad they get.", seen.max(1.0), trace.name),
-            format!("Record for {} or more.", span(needed)),
+        Concern::FewBursts.warn(format!("{} slowed down for a while only about {:.0} times in the recording. That is too few to know how bad such spells get.", trace.name, seen.max(1.0)),
+            record_for(needed),
         )
     })
 }
 
 pub(super) fn not_converged(Evidence { trace, fit, .. }: &Evidence) -> Option<Warning> {
     (!fit.paper.converged).then(|| {
-        Concern::NotConverged.warn(format!("The paper's loop ran out of windows before {}'s dispersion settled, so the paper forecast is unsure.", trace.name),
+        Concern::NotConverged.warn(format!("The recording is too short for the paper's method to measure {}'s bursts. That affects only the figures headed `paper`.", trace.name),
             "Record for longer, or raise --tolerance.",
         )
     })

@@ -10,7 +10,7 @@ pub(super) fn saturated(Evidence { trace, .. }: &Evidence) -> Option<Warning> {
     let utilization = mean(trace.utilization);
     (utilization > SATURATED).then(|| {
         Concern::Saturated.warn(format!(
-                "{} was {:.0}% busy, so its clock and background load cannot be checked, and the trace may show overload rather than service.",
+                "{} was {:.0}% busy in the recording. That is too full to tell what a request normally costs.",
                 trace.name,
                 100.0 * utilization
             ),
@@ -27,7 +27,7 @@ pub(super) fn background(Evidence { trace, fit, settings, .. }: &Evidence) -> Op
 pub(crate) fn background_note(tier: &str, background: f64) -> Warning {
     Concern::BackgroundLoad.warn(
         format!(
-            "{tier} is {:.0}% busy with no requests; that was taken out of its service time.",
+            "{tier} is {:.0}% busy even when no requests come. That work is taken not to grow with load.",
             100.0 * background
         ),
         format!("If it is the requests' own work, use --background {tier}=0."),

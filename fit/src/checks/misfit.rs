@@ -20,14 +20,13 @@ pub(super) fn check(Evidence { trace, fit, .. }: &Evidence) -> Option<Warning> {
         .max_by(|a, b| a.0.total_cmp(&b.0))?;
     (badness > 1.0).then(|| {
         Concern::PoorFit.warn(format!(
-                "Over {} of work {}'s dispersion is {:.0}, but the fit gives {:.0}, so the forecast is likely too {}.",
-                span(worst.window),
-                trace.name,
-                worst.measured,
-                worst.fitted,
-                if worst.measured > worst.fitted { "hopeful" } else { "gloomy" }
+                "{}'s speed varies {} in the recording than in the model, over spans of about {}, so the forecast is likely too {}.",
+trace.name,
+if worst.measured > worst.fitted { "more" } else { "less" },
+span(worst.window),
+if worst.measured > worst.fitted { "hopeful" } else { "gloomy" }
             ),
-            "Two phases do not describe this tier; confirm with a load test.",
+            "Confirm it with a load test, or log each request's duration.",
         )
     })
 }

@@ -40,7 +40,7 @@ pub(super) fn check(Evidence { trace, busy, .. }: &Evidence) -> Option<Warning> 
         Some((period(&coarser)? * scale) as f64 * trace.interval)
     })?;
     Some(Concern::Periodic.warn(format!(
-            "{} slows down every {}, but the model takes bursts as random and as caused by requests.",
+            "{} slows down every {}, by the clock, but the forecast takes those slowdowns to be caused by requests.",
             trace.name,
             span(seconds)
         ),

@@ -50,7 +50,7 @@ pub(super) fn smoothed(Evidence { trace, .. }: &Evidence) -> Option<Warning> {
     let noise = variance(&steps) / 2.0 / mean(trace.completions);
     let cancels_later = echoes[2..].iter().any(|echo| *echo < -0.35);
     (noise > 0.0 && echoes[1] > -0.2 && (noise < 0.3 || (cancels_later && noise < 1.5))).then(|| {
-        Concern::Smoothed.warn(format!("{}'s completions look like a moving average, which hides real bursts and can fake others.", trace.name),
+        Concern::Smoothed.warn(format!("{}'s counts of requests look like a moving average, which hides real slowdowns and can fake others.", trace.name),
             "Export the raw counter or the request log, not a rate over several steps.",
         )
     })

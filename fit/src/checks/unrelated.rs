@@ -27,7 +27,7 @@ pub(super) fn check(Evidence { trace, .. }: &Evidence) -> Option<Warning> {
     let aligned = roughness(&utilization[..kept], &completions[..kept])?;
     let shifted = roughness(&utilization[..kept], &completions[10..])?;
     (advantage(&aligned, &shifted) < 2.5).then(|| {
-        Concern::Unrelated.warn(format!("{}'s utilization does not follow its completions, so its fit, and the forecast, may mean nothing.", trace.name),
+        Concern::Unrelated.warn(format!("{} does not get busier when more requests come, so the forecast may mean nothing.", trace.name),
             "Check that both come from the same system and time, and check --zone and --clock-offset.",
         )
     })

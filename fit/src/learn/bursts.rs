@@ -12,7 +12,7 @@ use super::least_squares::regress;
 use super::timeline::{Timeline, within};
 use super::usage::Running;
 use crate::Error;
-use crate::busy::span;
+use crate::busy::record_for;
 use crate::stats::{covariance, mean, quantile, variance};
 use burstcast_qn::{Concern, Parts, Tier, Warning};
 use std::ops::Range;
@@ -250,9 +250,9 @@ pub(super) fn find(
     let found = { spells }.find_map(|spells| placed(bench, draft, spells));
     if found.is_none() && (second || third) {
         unknown.push(
-            "Requests slow down in spells that no tier's utilization shows. They are taken as \
-             waits that do not grow with load; if a disk or a lock is behind them, expect less."
-                .into(),
+            "At times all requests slow down for a while, and no machine is busier then. The forecast takes \
+             that not to grow with load. If a disk or a lock is behind it, expect less capacity."
+.into(),
         );
     }
     Ok(found)
@@ -345,8 +345,8 @@ impl Spells {
         let (name, seen) = (&tier.name, self.seen(index));
         (self.of(index).any(|phase| self.is_deep(phase)) && seen < ENOUGH_SPELLS).then(|| {
             Concern::FewBursts.warn(
-                format!("The trace holds only {seen} of {name}'s slow spells, too few to know how bad they get."),
-                format!("Record for {} or more.", span(recorded * 4.0 * ENOUGH_SPELLS as f64 / seen as f64)),
+                format!("{name} slowed down for a while only {seen} times in the recording. That is too few to know how bad such spells get."),
+                record_for(recorded * 4.0 * ENOUGH_SPELLS as f64 / seen as f64),
             )
         })
     }

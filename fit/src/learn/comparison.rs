@@ -85,7 +85,7 @@ impl Comparison {
         // Logs round to whole milliseconds.
         ((model / seen).ln().abs() > TAIL_SLACK.ln() && (model - seen).abs() > 1e-3).then(|| {
             format!(
-                "On the trace's own arrivals the model gives a p95 of {:.1} ms, but the trace had {:.1} ms.",
+                "On the recording's own arrivals the model gives a p95 of {:.1} ms, but the recording had {:.1} ms.",
                 1e3 * model,
                 1e3 * seen
             )

@@ -215,12 +215,12 @@ pub(super) fn find(usage: &Usage, demands: &[f64], timeline: &Timeline) -> Optio
 
 pub(super) fn note(tier: &str, job: Job) -> Warning {
     let cause = format!(
-        "{tier} does about {} of work every {} that no request explains; it is taken as a job that does not grow with load.",
+        "{tier} does about {} of work every {} that no request explains. It is taken to be a scheduled job that does not grow with load.",
         span(job.work),
         span(job.every)
     );
-    let mut note =
-        Concern::Periodic.warn(cause, "If it does grow, as a checkpoint would, expect less.");
+    let mut note = Concern::Periodic
+        .warn(cause, "If it does grow, as a checkpoint would, expect less capacity.");
     note.severity = burstcast_qn::Severity::Note;
     note
 }

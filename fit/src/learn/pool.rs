@@ -105,7 +105,8 @@ pub(super) fn admit_all(
     let waited: f64 = seen.waited.iter().sum();
     if waited < FEWEST_WAITING && !pooled.contains(&false) && pooled.len() > 1 {
         unknown.push(
-            "The pool was hardly ever full, so every class is taken to need a worker.".into(),
+            "The pool was hardly ever full, so every kind of request is taken to need a worker."
+                .into(),
         );
     } else if waited >= FEWEST_WAITING && seen.early_share() > 0.3 {
         unknown.push(format!(

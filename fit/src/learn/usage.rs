@@ -178,7 +178,7 @@ impl Usage {
         let requests_busy: f64 = busy.iter().sum();
         if requests_busy <= 0.0 {
             return Err(Error::Unusable(format!(
-                "tier \"{name}\" is never busy in the trace, so it has no service time to measure. \
+                "tier \"{name}\" is never busy in the recording, so it has no service time to measure. \
                  Check that the series is the right host and core, or leave the tier out."
             )));
         }
@@ -343,7 +343,7 @@ impl Usage {
         let related = self.likeness(work, all, 0.0) > HINTED || self.counts.iter().any(follows);
         (!related && !saturated && expected.min(1.0) * errors > HINTED + 3.0).then(|| {
             Concern::Unrelated.warn(
-                format!("{name}'s utilization does not follow the log's requests, so its fit, and the forecast, may mean nothing."),
+                format!("{name} does not get busier when the log has more requests, so the forecast may mean nothing."),
                 "Check that both come from the same system and time, and check --zone and --clock-offset.",
             )
         })

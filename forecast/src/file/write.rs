@@ -163,7 +163,7 @@ impl Model {
         if let Some(doubt) = &doubt {
             writeln!(
                 out,
-                "\n# What the trace left open. The ranges come from it; remove it to have none."
+                "\n# What the recording left open. The ranges come from it; remove it to have none."
             )?;
             out.push_str(
                 &toml::to_string(&std::collections::BTreeMap::from([("doubt", doubt)]))

@@ -1,11 +1,13 @@
 //! The results that commands give. Their serialized form is the JSON of the interface.
 
 mod point;
+mod recorded;
 mod service;
 mod sizing;
 mod tier;
 
 pub use point::{Backtest, Measured, Point, SelfCheck};
+pub use recorded::Recorded;
 pub use service::{OperationResult, ServiceResult};
 pub use sizing::{Busiest, Costliest, Gate, GivesWay, MeasuredMiss, Sizing, Trust, UnseenLimit};
 pub use tier::{Observed, Paper, TierResult, Timeline};
@@ -18,6 +20,12 @@ use serde::{Serialize, Serializer};
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Forecast {
+    /// The system's name, for the report.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub title: Option<String>,
+    /// When it was traced.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recorded: Option<Recorded>,
     /// The mean think time; 0 if there is none.
     #[serde(skip)]
     pub think: f64,

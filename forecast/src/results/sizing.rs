@@ -16,6 +16,9 @@ pub struct Sizing {
     /// All the levels, if there are several.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub slas: Vec<Target>,
+    /// The time that each of those bounds, at the capacity.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sla_times: Vec<f64>,
     /// Whether the level is a default that the user did not state.
     pub sla_assumed: bool,
     /// By the burst-aware model.
@@ -56,12 +59,28 @@ pub struct Sizing {
 }
 
 impl Sizing {
+    /// The level that sets the capacity.
+    pub fn target(&self) -> Target {
+        self.sla_class.as_ref().map_or(self.sla.into(), |class| Target::of_class(class, self.sla))
+    }
+
+    /// All the levels.
+    pub fn targets(&self) -> Vec<Target> {
+        if self.slas.is_empty() { vec![self.target()] } else { self.slas.clone() }
+    }
+
+    /// The load to plan by: the low end of the capacity's range.
+    pub fn cautious(&self) -> Load {
+        self.burst.interval().map_or(self.burst.load, |[low, _]| low)
+    }
+
     /// The two capacities, and nothing else yet.
     pub fn new(sla: ServiceLevel, burst: Capacity, mva: Capacity) -> Self {
         Self {
             sla,
             sla_class: None,
             slas: Vec::new(),
+            sla_times: Vec::new(),
             sla_assumed: false,
             unseen_limit: None,
             busiest: None,
@@ -144,6 +163,9 @@ pub struct GivesWay {
     pub share: f64,
     /// Its mean utilization.
     pub utilization: f64,
+    /// A tier that is busier than that and still holds fewer requests up, with its utilization.
+    #[serde(skip)]
+    pub busier: Option<(String, f64)>,
     /// Whether most of its queue is due to bursts.
     pub bursty: bool,
 }

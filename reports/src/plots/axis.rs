@@ -1,7 +1,10 @@
 //! An axis with round ticks, on one of three scales.
 
-use crate::units::{round, time};
+use crate::units::{round, round_time, time};
+use burstcast_forecast::Recorded;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
+const DAY: f64 = 86_400.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Scale {
@@ -20,6 +23,8 @@ pub(crate) struct Axis {
     unit: f64,
     /// Writes a value for the pointer.
     pub(crate) show: fn(f64) -> String,
+    /// Where values are seconds into a trace: that trace, and the form of a tick's date.
+    dated: Option<(Recorded, &'static str)>,
     ticks: Vec<f64>,
     ends: [f64; 2],
 }
@@ -64,6 +69,7 @@ impl Axis {
             scale: Scale::Linear,
             unit: 1.0,
             show: round,
+            dated: None,
             ticks,
             ends: [first, last].map(|k| f64::from(k) * step),
         }
@@ -89,9 +95,63 @@ impl Axis {
             scale: Scale::Logarithmic,
             unit: 1.0,
             show: round,
+            dated: None,
             ends: [ticks[0], ticks[ticks.len() - 1]],
             ticks,
         }
+    }
+
+    /// Seconds into a trace, labelled by the clock where it has one.
+    pub(crate) fn over(period: &Recorded) -> Self {
+        const STEPS: [f64; 15] = [
+            10.0,
+            30.0,
+            60.0,
+            120.0,
+            300.0,
+            600.0,
+            900.0,
+            1800.0,
+            3600.0,
+            7200.0,
+            21_600.0,
+            43_200.0,
+            DAY,
+            2.0 * DAY,
+            7.0 * DAY,
+        ];
+        let length = (period.end - period.start).max(1e-3);
+        let step = STEPS.into_iter().find(|step| length / step <= 4.5);
+        let step = step.unwrap_or((length / 4.0 / DAY).ceil() * DAY);
+        let first =
+            period.offset().map_or(0.0, |ahead| (-period.start - ahead).rem_euclid(step.min(DAY)));
+        let ticks = (0..).map(|at| first + f64::from(at) * step).take_while(|at| *at <= length);
+        let (tick, title) = match step {
+            ..60.0 => ("%H:%M:%S", "time on %-d %b %Y (%Z)"),
+            ..43_200.0 => ("%H:%M", "time, from %-d %b %Y (%Z)"),
+            ..DAY => ("%a %H:%M", "time, from %-d %b %Y (%Z)"),
+            _ => ("%-d %b", "date in %Y (%Z)"),
+        };
+        let title = period.when(period.start, title);
+        Self {
+            dated: title.is_some().then(|| (period.clone(), tick)),
+            show: round_time,
+            ticks: ticks.collect(),
+            ends: [0.0, length],
+            ..Self::linear(title.as_deref().unwrap_or("seconds into the recording"), [])
+        }
+    }
+
+    /// A value as the heading of what the pointer shows there.
+    pub(crate) fn heading(&self, value: f64) -> String {
+        let date = |(period, _): &(Recorded, _)| {
+            period.when(period.start + value, "%a %-d %b, %H:%M:%S %Z")
+        };
+        self.dated.as_ref().and_then(date).unwrap_or(format!(
+            "{}: {}",
+            self.title,
+            (self.show)(value)
+        ))
     }
 
     /// The percentiles from 0 to 99.9.
@@ -136,7 +196,12 @@ impl Axis {
     }
 
     pub(crate) fn label(&self, place: f64) -> String {
+        // An hour on, so that a day's tick keeps its date when the clocks go back.
+        let date = |(period, form): &(Recorded, &str)| {
+            period.when(period.start + place + if form.contains("%H") { 0.0 } else { 3600.0 }, form)
+        };
         match self.value(place) / self.unit {
+            _ if let Some(date) = self.dated.as_ref().and_then(date) => date,
             value if value.abs() >= 1e6 => round(value / 1e6) + "M",
             value if value.abs() >= 1e4 => round(value / 1e3) + "k",
             value => round(value),
@@ -182,5 +247,11 @@ mod tests {
         assert_eq!(labels(Axis::counting("", [2.0])), "0 1 2");
         assert_eq!(labels(Axis::logarithmic("", [0.7, 0.0, 30.0])), "0.5 1 2 5 10 20 50");
         assert_eq!(labels(Axis::logarithmic("", [1.0])), "1 2");
+        // 1,800,000,000 is 08:00 UTC on 15 January 2027.
+        let mut period = burstcast_forecast::Recorded::default();
+        (period.start, period.end) = (1.8e9 + 100.0, 1.8e9 + 3700.0);
+        assert_eq!(labels(Axis::over(&period)), "08:15 08:30 08:45 09:00");
+        (period.end, period.zone) = (1.8e9 + 7.0 * super::DAY, Some("-05:00".into()));
+        assert_eq!(labels(Axis::over(&period)), "16 Jan 18 Jan 20 Jan 22 Jan");
     }
 }

@@ -17,8 +17,8 @@ pub(crate) enum Shape {
     Line(u32),
     /// A polygon of this opacity.
     Fill(f64),
-    /// The outline of a range at each x.
-    Band,
+    /// The outline of a range at each x; and whether the figure rises with x.
+    Band(bool),
     /// A thin line to read the data against, with dashes this long.
     Guide(u32),
     Dots,
@@ -46,20 +46,12 @@ impl Mark {
 
     /// The area between a low and a high value at each x.
     pub(crate) fn band(legend: &str, colour: RGBColor, ranges: &[(f64, [f64; 2])]) -> Self {
-        Self::new(legend, colour, Shape::Band, outline(ranges))
+        Self::new(legend, colour, Shape::Band(false), outline(ranges))
     }
 
-    /// The same for a figure that rises with the load. A dip in either edge is the noise of
-    /// simulation, and the band is widened over it.
+    /// The same for a figure that rises with the load.
     pub(crate) fn rising_band(legend: &str, colour: RGBColor, ranges: &[(f64, [f64; 2])]) -> Self {
-        let mut ranges = ranges.to_vec();
-        for at in (1..ranges.len()).rev() {
-            ranges[at - 1].1[0] = ranges[at - 1].1[0].min(ranges[at].1[0]);
-        }
-        for at in 1..ranges.len() {
-            ranges[at].1[1] = ranges[at].1[1].max(ranges[at - 1].1[1]);
-        }
-        Self::band(legend, colour, &ranges)
+        Self::new(legend, colour, Shape::Band(true), outline(ranges))
     }
 
     pub(crate) fn points(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
@@ -74,15 +66,24 @@ impl Mark {
             (low.0 + (high.0 - low.0) * (top - low.1) / (high.1 - low.1), top)
         };
         let cut = |part: &Vec<(f64, f64)>| {
+            let mut part = part.clone();
+            if self.shape == Shape::Band(true) {
+                // A dip in either edge is the noise of simulation, so the band is drawn over it.
+                let middle = part.len() / 2;
+                (1..middle).rev().for_each(|at| part[at - 1].1 = part[at - 1].1.min(part[at].1));
+                (middle + 1..part.len())
+                    .rev()
+                    .for_each(|at| part[at - 1].1 = part[at - 1].1.max(part[at].1));
+            }
             let mut points: Vec<(f64, f64)> = part.first().copied().into_iter().collect();
             for pair in part.windows(2) {
-                let joined = matches!(self.shape, Shape::Line(_) | Shape::Band);
+                let joined = matches!(self.shape, Shape::Line(_) | Shape::Band(_));
                 let crosses = joined && (pair[0].1 > top) != (pair[1].1 > top);
                 points.extend(crosses.then(|| crossing(pair[0], pair[1])));
                 points.push(pair[1]);
             }
             match self.shape {
-                Shape::Fill(_) | Shape::Band | Shape::Guide(_) => vec![points],
+                Shape::Fill(_) | Shape::Band(_) | Shape::Guide(_) => vec![points],
                 _ => points.split(|point| point.1 > top).map(<[_]>::to_vec).collect(),
             }
         };
@@ -104,7 +105,7 @@ impl Mark {
             Shape::Guide(dash) => {
                 area.draw(&plotters::element::DashedPathElement::new(points, dash, 4, self.colour))
             }
-            Shape::Band => area.draw(&Polygon::new(points, self.colour.mix(0.2).filled())),
+            Shape::Band(_) => area.draw(&Polygon::new(points, self.colour.mix(0.2).filled())),
             Shape::Fill(opacity) => {
                 area.draw(&Polygon::new(points, self.colour.mix(opacity).filled()))
             }
@@ -120,7 +121,7 @@ impl Mark {
     fn draw_swatch(&self, area: &Area, (x, y): (i32, i32)) -> Drawn {
         let points = match self.shape {
             Shape::Line(_) | Shape::Guide(_) => vec![(x, y), (x + SWATCH, y)],
-            Shape::Fill(_) | Shape::Band => {
+            Shape::Fill(_) | Shape::Band(_) => {
                 vec![(x, y - 5), (x + SWATCH, y - 5), (x + SWATCH, y + 5), (x, y + 5)]
             }
             Shape::Dots | Shape::Rings => vec![(x + SWATCH - 7, y)],
@@ -198,7 +199,7 @@ pub(crate) fn chart(
         }
         let pixel = |a: f64, b: f64| chart.backend_coord(&(x.place(a), y.place(b)));
         let frame = [pixel(0.0, f64::MAX).1, pixel(0.0, f64::MIN).1];
-        hover = hover::stops(marks, [x, y], frame, |at| pixel(at, 0.0).0);
+        hover = hover::json(&hover::stops(marks, [x, y], |at| pixel(at, 0.0).0), Some(frame));
         Ok(())
     })?;
     Ok(Figure { file: file.into(), title: title.into(), caption: caption.into(), svg, hover })

@@ -7,6 +7,7 @@ use super::{Figure, tier_style};
 use crate::Error;
 use crate::method::{BURST, METHODS};
 use crate::services::{fullest, fullness};
+use crate::units::{number, percent, rate};
 use burstcast_forecast::{Forecast, Measured};
 use burstcast_qn::{LoadKind, Solution};
 use plotters::style::RGBColor;
@@ -104,7 +105,7 @@ fn by_method(forecast: &Forecast, quantity: &Quantity) -> Result<Figure, Error> 
     let lines = marks.iter().flat_map(Mark::points).map(|(_, y)| y).fold(0.0, f64::max);
     let mut top = ranges.iter().map(|(_, [_, high])| high.min(1.25 * lines)).fold(lines, f64::max);
     let band = if quantity.bounded_by.is_some() { Mark::rising_band } else { Mark::band };
-    marks.push(band("95% range", BURST.colour, &ranges));
+    marks.push(band("likely range", BURST.colour, &ranges));
     let x = load_axis(forecast);
     if let Some(level) = forecast
         .capacity
@@ -118,7 +119,8 @@ fn by_method(forecast: &Forecast, quantity: &Quantity) -> Result<Figure, Error> 
         let seen = marks[0].points().map(|(_, y)| y).fold(0.0, f64::max);
         top = top.min(seen.max(MOST_LEVELS * level.limit())).max(level.limit());
     }
-    let y = Axis::linear(quantity.axis, [top]);
+    let mut y = Axis::linear(quantity.axis, [top]);
+    y.show = |served| rate(served) + " req/s";
     let y = if quantity.bounded_by.is_some() { y.of_times() } else { y };
     chart([quantity.file, quantity.title, quantity.caption], &x, &y, &marks)
 }
@@ -139,6 +141,9 @@ pub(crate) fn tiers(forecast: &Forecast) -> Result<Vec<Figure>, Error> {
     if !forecast.services.is_empty() {
         return Ok(vec![services(forecast)?]);
     }
+    if forecast.tiers.is_empty() {
+        return Ok(Vec::new());
+    }
     let figure = |file: &str,
                   title: &str,
                   caption: &str,
@@ -154,8 +159,12 @@ pub(crate) fn tiers(forecast: &Forecast) -> Result<Vec<Figure>, Error> {
             Mark::new(&tier.name, colour, Shape::Line(dash), points)
         };
         let marks: Vec<Mark> = forecast.tiers.iter().enumerate().map(line).collect();
-        let y =
+        let mut y =
             Axis::linear(axis, marks.iter().flat_map(Mark::points).map(|(_, y)| y).chain([scale]));
+        y.show = match scale {
+            1.0 => |present| number(present) + " requests",
+            _ => |busy| percent(busy / 100.0) + " busy",
+        };
         chart([file, title, caption], &load_axis(forecast), &y, &marks)
     };
     let busy = if forecast.kind() == LoadKind::Users {
@@ -165,12 +174,22 @@ pub(crate) fn tiers(forecast: &Forecast) -> Result<Vec<Figure>, Error> {
     };
     let queued = "The tier whose line climbs is where requests wait.";
     Ok(vec![
-        figure("utilization.svg", "Utilization", busy, "% busy, per core", 100.0, |s| {
-            &s.utilization
-        })?,
-        figure("queue-length.svg", "Queue length", queued, "requests present", 1.0, |s| {
-            &s.queue_length
-        })?,
+        figure(
+            "utilization.svg",
+            "How busy each tier gets",
+            busy,
+            "% busy, per core",
+            100.0,
+            |s| &s.utilization,
+        )?,
+        figure(
+            "queue-length.svg",
+            "Where requests pile up",
+            queued,
+            "requests present",
+            1.0,
+            |s| &s.queue_length,
+        )?,
     ])
 }
 
@@ -189,10 +208,7 @@ fn services(forecast: &Forecast) -> Result<Figure, Error> {
     };
     let marks = Vec::from_iter(fullest(forecast).into_iter().enumerate().map(line));
     let caption = "Each line is the busiest of a service's cores, its CPU limit and its workers. Waiting grows long before 100%.";
-    chart(
-        ["utilization.svg", "The fullest services", caption],
-        &load_axis(forecast),
-        &Axis::linear("% full", [100.0]),
-        &marks,
-    )
+    let mut y = Axis::linear("% full", [100.0]);
+    y.show = |full| percent(full / 100.0) + " full";
+    chart(["utilization.svg", "The fullest services", caption], &load_axis(forecast), &y, &marks)
 }

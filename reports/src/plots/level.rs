@@ -6,7 +6,7 @@ use super::canvas::{GREY, INK};
 use super::chart::{Mark, Shape, chart};
 use super::curves::{level_line, load_axis};
 use crate::Error;
-use crate::glance::{figure_name, range, target};
+use crate::glance::{figure_name, range};
 use crate::method::BURST;
 use burstcast_forecast::{Forecast, Measured, Point, Sizing};
 use burstcast_qn::LoadKind;
@@ -35,7 +35,7 @@ fn traced(forecast: &Forecast) -> Vec<(f64, f64, f64)> {
 }
 
 pub(crate) fn figure(forecast: &Forecast, sizing: &Sizing) -> Result<Figure, Error> {
-    let (points, target, limit) = (forecast.curve(), target(sizing), sizing.sla.limit());
+    let (points, target, limit) = (forecast.curve(), sizing.target(), sizing.sla.limit());
     let (overall, percentile) = (target.class.is_none(), sizing.sla.percentile());
     let line = points.iter().map(|p| (p.load.amount(), target.time(p.planned())));
     let band = |point: &&Point| {
@@ -55,7 +55,8 @@ pub(crate) fn figure(forecast: &Forecast, sizing: &Sizing) -> Result<Figure, Err
     let dots = blocks.iter().step_by(blocks.len().div_ceil(MOST_DOTS).max(1));
     let dots = dots.filter_map(|&(load, mean, p95)| Some((load, bounded(Some(mean), Some(p95))?)));
     let x = load_axis(forecast);
-    let dots = dots.filter(|dot| dot.0 <= x.top());
+    let dots: Vec<_> = dots.filter(|dot| dot.0 <= x.top()).collect();
+    let over = dots.iter().any(|dot| dot.0 <= sizing.burst.load.amount() && dot.1 > limit);
     let upright = |load: f64| [(load, 0.0), (load, f64::MAX)];
     let now = forecast.now(forecast.kind()).map(|load| load.amount());
     let lightest = blocks.iter().map(|block| block.0).reduce(f64::min).filter(|_| blocks.len() > 1);
@@ -69,21 +70,21 @@ pub(crate) fn figure(forecast: &Forecast, sizing: &Sizing) -> Result<Figure, Err
     let marks = [
         Mark::new("forecast", BURST.colour, Shape::Line(0), line.filter(|p| p.1.is_finite())),
         Mark::rising_band(
-            "95% range",
+            "likely range",
             BURST.colour,
             &points.iter().filter_map(band).collect::<Vec<_>>(),
         ),
         level_line(limit),
-        Mark::new("limit", INK, Shape::Rings, found),
+        Mark::new("likely limit", INK, Shape::Rings, found),
         Mark::new(
-            "now",
+            "your peak",
             INK,
             Shape::Guide(4),
             now.filter(|now| *now <= x.top()).into_iter().flat_map(upright),
         ),
         Mark::new("measured", INK, Shape::Dots, tested),
-        Mark::new("in the trace", GREY, Shape::Dots, dots),
-        Mark::new("traced loads", GREY, Shape::Fill(0.12), seen.into_iter().flatten()),
+        Mark::new("recorded", GREY, Shape::Dots, dots),
+        Mark::new("recorded loads", GREY, Shape::Fill(0.12), seen.into_iter().flatten()),
     ];
     let lightest_time = marks[0].points().next().map_or(0.0, |point| point.1);
     let y = Axis::linear(&figure_name(sizing.sla), [HEIGHT * limit.max(lightest_time)]).of_times();
@@ -91,9 +92,16 @@ pub(crate) fn figure(forecast: &Forecast, sizing: &Sizing) -> Result<Figure, Err
         Some(class) => format!("Response time of {class} against load"),
         None => "Response time against load".into(),
     };
-    let caption = match found {
-        Some(_) => "The limit is where the forecast crosses the service level.",
+    let mut caption = match percentile {
+        Some(level) => format!("p{level} is the time that {level}% of responses stay under. "),
+        None => String::new(),
+    };
+    caption += match found {
+        Some(_) => "The likely limit is where the forecast crosses the service level.",
         None => "The forecast does not cross the service level at any load.",
     };
-    chart(["capacity.svg", &title, caption], &x, &y, &marks)
+    if over {
+        caption += " A dot can lie above the level at a lighter load: it is one short stretch of the log, which a single slow spell can fill, and the forecast is for the long run.";
+    }
+    chart(["capacity.svg", &title, &caption], &x, &y, &marks)
 }

@@ -4,22 +4,22 @@ use super::Figure;
 use super::axis::Axis;
 use super::canvas::INK;
 use super::chart::{Mark, Shape, chart};
-use super::timeline::clock;
 use crate::Error;
 use crate::method::BURST;
 use crate::units::round_time;
 use burstcast_fit::learn::{Comparison, Moment};
+use burstcast_forecast::Recorded;
 
 /// More dots would run together.
 const MOST_BLOCKS: usize = 100;
 /// The plot of the distributions spans this factor at most, since a log's shortest times are 0.
 const DEPTH: f64 = 1000.0;
 
-fn over_time(blocks: &[Moment], span: [f64; 2]) -> Result<Figure, Error> {
-    let (x, unit) = clock(span[1] - span[0]);
+fn over_time(blocks: &[Moment], period: &Recorded) -> Result<Figure, Error> {
+    let x = Axis::over(period);
     let stride = blocks.len().div_ceil(MOST_BLOCKS).max(1);
     let shown: Vec<&Moment> = blocks.iter().step_by(stride).collect();
-    let at = |block: &Moment| ((block.start + block.end) / 2.0 - span[0]) / unit;
+    let at = |block: &Moment| (block.start + block.end) / 2.0 - period.start;
     // A gap in the trace stays a gap, unless the blocks are a sample anyway.
     let runs = shown.chunk_by(|a, b| stride > 1 || b.start <= a.end + 1.0);
     let parts: Vec<Vec<_>> =
@@ -36,7 +36,7 @@ fn over_time(blocks: &[Moment], span: [f64; 2]) -> Result<Figure, Error> {
         "Each dot is about {} of the log{sample}. The model should rise and fall with the dots.",
         round_time(length.round())
     );
-    chart(["replay.svg", "Response time over the trace", &caption], &x, &y, &marks)
+    chart(["replay.svg", "Response time over the recording", &caption], &x, &y, &marks)
 }
 
 fn distribution(levels: &[[f64; 3]]) -> Result<Figure, Error> {
@@ -62,30 +62,29 @@ fn distribution(levels: &[[f64; 3]]) -> Result<Figure, Error> {
     )
 }
 
-fn replicas(blocks: &[Moment], span: [f64; 2]) -> Result<Figure, Error> {
-    let (x, unit) = clock(span[1] - span[0]);
+fn replicas(blocks: &[Moment], period: &Recorded) -> Result<Figure, Error> {
+    let x = Axis::over(period);
     let line = |(at, name): (usize, &String)| {
         let count = |block: &Moment| block.replicas.get(name).copied().map_or(0.0, f64::from);
-        let steps = blocks.iter().flat_map(|b| {
-            [b.start, b.end].map(|time| ((time - span[0]).max(0.0) / unit, count(b)))
-        });
+        let steps = blocks
+            .iter()
+            .flat_map(|b| [b.start, b.end].map(|time| ((time - period.start).max(0.0), count(b))));
         let (colour, dash) = super::tier_style(at);
         Mark::new(name, colour, Shape::Line(dash), steps)
     };
     let marks = Vec::from_iter(blocks[0].replicas.keys().enumerate().map(line));
     let y = Axis::counting("replicas", marks.iter().flat_map(Mark::points).map(|(_, y)| y));
     let caption = "The model was fitted to the replicas that were there at each moment.";
-    chart(["replicas.svg", "Replicas over the trace", caption], &x, &y, &marks)
+    chart(["replicas.svg", "Replicas over the recording", caption], &x, &y, &marks)
 }
 
-/// `span` is that of the trace, in epoch seconds.
-pub(crate) fn figures(replay: &Comparison, span: [f64; 2]) -> Result<Vec<Figure>, Error> {
+pub(crate) fn figures(replay: &Comparison, period: &Recorded) -> Result<Vec<Figure>, Error> {
     if replay.timeline.is_empty() {
         return Ok(Vec::new());
     }
     let scaled =
-        (!replay.timeline[0].replicas.is_empty()).then(|| replicas(&replay.timeline, span));
-    [over_time(&replay.timeline, span), distribution(&replay.distribution)]
+        (!replay.timeline[0].replicas.is_empty()).then(|| replicas(&replay.timeline, period));
+    [over_time(&replay.timeline, period), distribution(&replay.distribution)]
         .into_iter()
         .chain(scaled)
         .collect()

@@ -6,7 +6,7 @@ use super::chart::{Mark, Shape, chart, outline};
 use super::{Figure, tier_style};
 use crate::Error;
 use crate::units::{percent, round_time};
-use burstcast_forecast::Observed;
+use burstcast_forecast::{Observed, Recorded};
 use plotters::style::RGBColor;
 
 const COLUMNS: f64 = 190.0;
@@ -55,31 +55,18 @@ fn thin(Observed { timeline, .. }: &Observed, origin: f64, width: f64) -> Vec<Co
     columns
 }
 
-/// The axis for a trace of this `length`, and the seconds in its unit.
-pub(super) fn clock(length: f64) -> (Axis, f64) {
-    let units = [
-        (4.0 * 86400.0, 86400.0, "days"),
-        (4.0 * 3600.0, 3600.0, "hours"),
-        (300.0, 60.0, "minutes"),
-    ];
-    let (_, unit, name) =
-        units.into_iter().find(|unit| length >= unit.0).unwrap_or((0.0, 1.0, "seconds"));
-    (Axis::counting(&format!("{name} into the trace"), [length / unit]).until(length / unit), unit)
-}
-
-/// `span` is that of all tiers together, in epoch seconds. `rivals` is whether there are other tiers.
+/// The `period` is that of all tiers together. `rivals` is whether there are other tiers.
 pub(crate) fn figure(
     index: usize,
     name: &str,
     observed: &Observed,
-    span: [f64; 2],
+    period: &Recorded,
     rivals: bool,
 ) -> Result<Figure, Error> {
-    let length = span[1] - span[0];
+    let length = period.end - period.start;
     let width = (length / COLUMNS / observed.interval).ceil().max(1.0) * observed.interval;
-    let (x, unit) = clock(length);
-    let columns = thin(observed, span[0], width);
-    let at = |column: &Column, within: f64| (column.place as f64 + within) * width / unit;
+    let (x, columns) = (Axis::over(period), thin(observed, period.start, width));
+    let at = |column: &Column, within: f64| (column.place as f64 + within) * width;
     // A gap in the trace stays a gap.
     let runs = || columns.chunk_by(|a, b| a.place + 1 == b.place);
     let steps = |run: &[Column], range: &dyn Fn(&Column) -> [f64; 2]| {
@@ -113,8 +100,8 @@ pub(crate) fn figure(
         .extend(rivals.then(|| strip("busiest tier", INK, BUSIEST_STRIP, |column| column.busiest)));
 
     let mut y = Axis::linear("% busy", [100.0]).until(120.0);
-    y.show = |busy| percent(busy / 100.0);
-    let title = format!("Utilization of {name} in the trace");
+    y.show = |busy| percent(busy / 100.0) + " busy";
+    let title = format!("How busy {name} was");
     let mut caption = format!("Each step of the line is {}.", round_time(width));
     if observed.timeline.slow.contains(&true) {
         caption += " The marks above it show when each request took more work, which is not the same as more load.";
@@ -145,9 +132,8 @@ mod tests {
         (timeline.slow, timeline.busiest) = (flags.clone(), flags);
         observed.interval = 1.0;
         assert!(super::thin(&observed, 0.0, 3600.0).iter().any(|column| column.range[1] == 99.0));
-        assert!(
-            super::figure(0, "db", &observed, [0.0, f64::from(week)], true).unwrap().svg.len()
-                < 60_000
-        );
+        let mut period = super::Recorded::default();
+        period.end = f64::from(week);
+        assert!(super::figure(0, "db", &observed, &period, true).unwrap().svg.len() < 60_000);
     }
 }

@@ -167,7 +167,7 @@ impl Played<'_> {
         if let Some(worse) = self.playback.cautious.as_ref().filter(|_| outcome.survived) {
             let missed = worse.levels.iter().any(|level| level.missed_for > 0.0);
             all.push(format!(
-                "The trace leaves some doubt about the system. At the cautious end of that, it {}{}.",
+                "The recording leaves some doubt about the system. At the cautious end of that, it {}{}.",
                 self.ending(worse),
                 if missed { "; the level is missed" } else { "" }
             ));
