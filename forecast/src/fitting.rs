@@ -210,6 +210,12 @@ impl Model {
                     if !seen.closed && !warned {
                         backtest::check_own(&mut model, &busy)?;
                     }
+                    // Without tiers there is no backtest to keep what the busy part proves.
+                    if !seen.closed && seen.tiers.is_empty() && quiet.is_none() {
+                        model
+                            .measured
+                            .push((backtest::load_of(None, &busy.measured), busy.measured));
+                    }
                     quiet.map(|quiet| quiet.test(&mut model)).transpose()?;
                 }
             }

@@ -286,7 +286,7 @@ pub(crate) fn instruction(Remedy { tier, change, .. }: &Remedy) -> String {
         }
         Change::ServeMore { added } => format!("find the limit, and raise it by {added}"),
         Change::RaiseQuota { added } => format!("raise {tier}'s CPU limit by {added}m"),
-        Change::HalveClass => format!("halve the work of requests to {tier}"),
+        Change::HalveClass => format!("halve the work of {tier}"),
         Change::MoveJob => format!("move {tier}'s scheduled job elsewhere"),
         _ => format!("double {tier}'s speed"),
     }
@@ -315,7 +315,7 @@ pub(crate) fn fixes(Gate { fixes, .. }: &Gate) -> Table {
     let useless = || "not enough".to_owned();
     let mut table = Table::new(1);
     table.each(&["tier"], fixes, |fix| {
-        fix.limit.as_ref().map_or(fix.tier.clone(), Limit::to_string)
+        fix.limit.as_ref().map_or(fix.tier.clone(), crate::learned::label)
     });
     let tiers = || fixes.iter().map(|fix| fix.limit.is_none().then_some(fix));
     table.column(

@@ -81,7 +81,9 @@ impl Asking {
 
     /// Prints the forecast, and fails if it holds a load that misses its level.
     pub fn show(&self, forecast: &Forecast) -> Result<(), Failure> {
+        // Of a log alone, the times against load are the answer.
         let wants_a_table = self.details
+            || forecast.tiers.is_empty() && forecast.services.is_empty()
             || self.users.is_some()
             || self.rate.is_some()
             || self.deadline.is_some()
