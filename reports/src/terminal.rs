@@ -99,9 +99,8 @@ pub fn forecast(forecast: &Forecast) -> String {
         parts.push(tables::misses(&points).text());
     }
     parts.extend(forecast.capacity.as_ref().and_then(fixes));
-    if traced {
-        parts.push(headline("What was learned") + &learned::text(forecast));
-    }
+    let learned = Some(learned::text(forecast)).filter(|text| traced && !text.is_empty());
+    parts.extend(learned.map(|text| headline("What was learned") + &text));
     let notes = [trust::assumed(forecast), trust::approximations(&points)]
         .into_iter()
         .flatten()

@@ -134,5 +134,11 @@ pub(super) fn find(bench: &Bench, plain: &Draft, holder: Draft) -> Result<(Draft
         }
     }
     let unseen = (0..places.len()).filter_map(|at| smallest(at, &base)).collect();
-    Ok((holder, Found { fitted: Vec::new(), unseen }))
+    // A log alone is modelled by the tightest system that explains it, whose waits are its own.
+    let shared = places.iter().position(|place| *place == Limit::Wait);
+    let tightest = shared.filter(|_| bench.usages.is_empty()).and_then(|at| {
+        let fewest = smallest(at, &base)?.fewest;
+        tried[at].iter().find(|(size, _)| *size == fewest)
+    });
+    Ok((tightest.map_or(holder, |(_, draft)| draft.clone()), Found { fitted: Vec::new(), unseen }))
 }

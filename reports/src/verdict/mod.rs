@@ -73,6 +73,7 @@ pub(crate) fn capacity(sizing @ Sizing { sla, sla_assumed, burst, .. }: &Sizing)
     let peak = sizing.busiest.filter(|_| load.kind() == LoadKind::Rate).map(|peak| {
         let (factor, peak) = (low.amount() / peak.rate, roughly(Load::Rate(peak.rate)).figure());
         match factor < 1.0 {
+            _ if peak == low.figure() => " That is about your peak.".into(),
             true => format!(" That is less than your peak of {peak}."),
             false => format!(" That is {} your peak of {peak}.", times(factor)),
         }
