@@ -131,7 +131,10 @@ fn label_values_stay_text() {
     ];
     let mut history = machine("job=web|instance=../../$(x) *\x1b[2J", 0.0);
     history.extend(machine("job=a\"'\x1b[2J\\|instance=b", 0.0));
-    history.extend(routes.map(|route| requests(&format!("handler={route}"), 0.3, 0.0)));
+    // Each at its own rate, since equal series are taken for the same requests.
+    let rates = (4..18).map(|quarters| f64::from(quarters) / 4.0);
+    let series = routes.iter().zip(rates.clone());
+    history.extend(series.map(|(route, rate)| requests(&format!("handler={route}"), rate, 0.0)));
     on_both(history, |url| {
         let fetched = Fetched::ok(url, SHOP);
         assert_eq!(fetched.files(), ["requests.csv", "web-.._..___x_____2J.csv"]);
@@ -143,7 +146,7 @@ fn label_values_stay_text() {
         let read = run_in(fetched.folder.path(), &arguments);
         let count = |row: &str| row.rsplit(',').next().unwrap().parse::<f64>().unwrap();
         let total: f64 = read.out.lines().skip(1).map(count).sum();
-        assert_eq!((total, read.err.as_str()), (routes.len() as f64 * 1080.0, ""));
+        assert_eq!((total, read.err.as_str()), (3600.0 * rates.clone().sum::<f64>(), ""));
 
         let arguments = format!("fetch prometheus {url} --from {START} --to {END}");
         let listed = run_in(fetched.folder.path(), &arguments).out;
