@@ -278,7 +278,7 @@ fn tiers_take_turns_only_when_one_has_bursts() {
 fn refuses_a_trace_with_nothing_to_measure() {
     let refusal =
         |samples: Samples| samples.fit_with(5.0, &Settings::default()).unwrap_err().to_string();
-    assert!(refusal(Samples::of(steady(), 40, 60.0, 1)).contains("at least 4 min longer"));
+    assert!(refusal(Samples::of(steady(), 40, 60.0, 1)).contains("at least 4 minutes longer"));
     assert!(
         refusal(Samples { utilization: vec![0.0; 200], completions: vec![5.0; 200] })
             .contains("never")

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-const FLOORS: [&str; 8] =
-    ["basics", "model", "answer", "exact", "engine", "study", "layers", "compat"];
+/// `compat` lies over them all.
+const FLOORS: [&str; 7] = ["basics", "model", "answer", "exact", "engine", "study", "layers"];
 
 fn files(path: &Path) -> Vec<PathBuf> {
     match std::fs::read_dir(path) {

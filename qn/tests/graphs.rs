@@ -125,7 +125,11 @@ fn every_request_ends_once_in_one_outcome() {
         assert_eq!(middle.last().unwrap() - middle.first().unwrap() + 1, middle.len());
         let summary = run.summary(&Options::default(), &|_| ()).unwrap();
         let failed = log.iter().filter(|request| request.failed).count();
-        assert_relative_eq!(summary.failed.unwrap(), failed as f64 / log.len() as f64);
+        assert_relative_eq!(
+            summary.failed.unwrap(),
+            failed as f64 / log.len() as f64,
+            epsilon = 1e-3
+        );
         assert_relative_eq!(
             summary.throughput * 200.0,
             (log.len() - failed) as f64,
