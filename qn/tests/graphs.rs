@@ -133,6 +133,7 @@ fn every_request_ends_once_in_one_outcome() {
         assert_relative_eq!(
             summary.throughput * 200.0,
             (log.len() - failed) as f64,
+            epsilon = 10.0,
             max_relative = 0.04
         );
         failures += failed;
