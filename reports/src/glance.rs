@@ -99,7 +99,9 @@ fn gives_way(_: &Forecast, sizing: &Sizing) -> Option<Tile> {
             let name = found.limit.as_ref().map_or(found.tier.clone(), crate::learned::label);
             let name = if found.fitted { "a hidden limit".into() } else { name };
             let explained = causes.iter().take(1 + usize::from(found.busier.is_some()));
-            tile(label, name, Vec::from_iter(explained.cloned()).join(" "), "plain")
+            let said = format!("{name} gives way first. ");
+            let detail = Vec::from_iter(explained.cloned()).join(" ").replacen(&said, "", 1);
+            tile(label, name, detail, "plain")
         }
         _ => return None,
     })

@@ -88,12 +88,17 @@ impl Target {
         let ServiceLevel { percentile, limit } = self.level;
         let within = |time: f64| if time < NOISE * limit { time.min(limit) } else { time };
         let own = solution.classes.iter_mut().find(|own| Some(&own.name) == self.class.as_ref());
-        let (mean, times) = match own {
-            Some(own) => (&mut own.response_time, &mut own.percentiles),
-            None => (&mut solution.response_time, &mut solution.percentiles),
+        let (mean, tails) = match own {
+            Some(own) => (&mut own.response_time, [&mut own.percentiles, &mut own.with_failures]),
+            None => (
+                &mut solution.response_time,
+                [&mut solution.percentiles, &mut solution.with_failures],
+            ),
         };
-        *times =
-            times.map_levels(|at, time| if Some(at) == percentile { within(time) } else { time });
+        for times in tails {
+            *times = times
+                .map_levels(|at, time| if Some(at) == percentile { within(time) } else { time });
+        }
         *mean = if percentile.is_none() { within(*mean) } else { *mean };
     }
 

@@ -67,8 +67,11 @@ pub(crate) fn figure(forecast: &Forecast, sizing: &Sizing) -> Result<Figure, Err
         .zip(traced.or(now))
         .map(|(from, to)| [(from, 0.0), (to, 0.0), (to, f64::MAX), (from, f64::MAX)]);
     let found = sizing.burst.is_found().then(|| (sizing.burst.load.amount(), limit));
+    // A level counts a failure as too slow, and the tables are of the requests that succeed.
+    let fails = points.iter().any(|point| point.planned().failed.is_some());
+    let name = if fails { "forecast, with failures" } else { "forecast" };
     let marks = [
-        Mark::new("forecast", BURST.colour, Shape::Line(0), line.filter(|p| p.1.is_finite())),
+        Mark::new(name, BURST.colour, Shape::Line(0), line.filter(|p| p.1.is_finite())),
         Mark::rising_band(
             "likely range",
             BURST.colour,
